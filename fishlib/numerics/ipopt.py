@@ -16,6 +16,7 @@ QUIET = {
     "inputs_check": False,  # it prints when the bounds leave no freedom
     "ipopt.print_level": 0,
     "ipopt.sb": "yes",
+    "ipopt.option_file_name": "",  # or it would obey any ipopt.opt in the folder
 }
 
 

@@ -133,6 +133,15 @@ def test_a_payoff_is_one_number(name, result, use):
         use(replace(clark(), **{name: lambda *point: result}))
 
 
+def test_an_options_file_for_ipopt_is_not_obeyed(tmp_path, monkeypatch, capfd):
+    (tmp_path / "ipopt.opt").write_text("obj_scaling_factor -1\nmax_iter 1\n")
+    monkeypatch.chdir(tmp_path)
+    model = Schaefer()
+    best = fl.optimize(fl.Problem(model, [100], 40, model.rent, (0, 100), 0.1))
+    assert best.value == pytest.approx(1085.6857, rel=1e-6)
+    assert capfd.readouterr().out == ""
+
+
 def test_solving_prints_nothing():
     script = (
         "import fishlib as fl, numpy as np; from fishlib.models.schaefer import *; "
