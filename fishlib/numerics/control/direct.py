@@ -14,9 +14,7 @@ from fishlib.numerics.control.mesh import graded_mesh
 from fishlib.numerics.control.plans import Leg, Plan, both_ends, peak
 from fishlib.numerics.control.refinement import breaches, interval_errors, refined
 
-INTERVALS, FEWEST_INTERVALS = 40, 15  # of the first mesh
-USUAL_TOLERANCE = 1e-6  # with a looser one that mesh is coarser, by the method's order
-ORDER = 4
+INTERVALS = 40  # of the first mesh; fewer save no time, even at a loose tolerance
 FINE = 160  # of the first mesh of a cautious climb
 MAX_INTERVALS = 10_000
 MAX_PASSES = 12
@@ -66,7 +64,7 @@ class Direct:
         e = self.equations
         programme = self.programme(tuple(guess.linear))
         passes = _Passes(programme, leg, guess, start, tolerance, cautious)
-        times = _first_mesh(e, leg, guess, tolerance, cautious)
+        times = _first_mesh(e, leg, guess, cautious)
         accurate = None  # the last plan whose value is within the tolerance
         for _ in range(MAX_PASSES):
             plan = passes.solve(times)
@@ -155,15 +153,11 @@ class _Passes:
         return bool((spikes > MAX_SPIKES).any())
 
 
-def _first_mesh(
-    e: Equations, leg: Leg, guess: Guess, tolerance: float, cautious: bool
-) -> Array:
-    """A map's periods, or a mesh that is coarser where less accuracy is asked for."""
+def _first_mesh(e: Equations, leg: Leg, guess: Guess, cautious: bool) -> Array:
+    """A map's periods, or for a flow an even mesh with finer ends."""
     if e.discrete:
         return guess.plan.times
-    needed = INTERVALS * (USUAL_TOLERANCE / tolerance) ** (1 / ORDER)
-    usual = round(np.clip(needed, FEWEST_INTERVALS, INTERVALS))
-    return graded_mesh(leg, FINE if cautious else usual, guess.breaks, guess.speed)
+    return graded_mesh(leg, FINE if cautious else INTERVALS, guess.breaks, guess.speed)
 
 
 def _off_balance(start: Plan, scales: Scales) -> Plan:
