@@ -8,11 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
-DATES = (
-    "date",
-    "time",
-    "period",
-)  # as pandas names them; NumPy would count nanoseconds
+Mask = NDArray[np.bool_]
+DATES = ("date", "time", "period")  # in pandas' words; NumPy would count nanoseconds
 
 
 def numbers(value: Any, argument: str, *, infinite: bool = False) -> Array:

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import math
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from typing import Any, ClassVar, TypeVar
@@ -50,13 +51,13 @@ class Model:
 
     def __post_init__(self) -> None:
         for name in parameters(self):
-            value = np.asarray(getattr(self, name), dtype=float)
-            if np.isnan(value).any():
+            least = np.asarray(getattr(self, name), dtype=float).min(initial=np.inf)
+            if math.isnan(least):
                 raise ValueError(f"parameter {name} is NaN")
-            if name in self.positive and (value <= 0).any():
-                raise ValueError(f"{name} must be positive, not {value.min():g}")
-            if name in self.nonnegative and (value < 0).any():
-                raise ValueError(f"{name} cannot be negative, but is {value.min():g}")
+            if least <= 0 and name in self.positive:
+                raise ValueError(f"{name} must be positive, not {least:g}")
+            if least < 0 and name in self.nonnegative:
+                raise ValueError(f"{name} cannot be negative, but is {least:g}")
 
 
 class Flow(Model):

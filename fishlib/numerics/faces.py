@@ -9,7 +9,8 @@ from collections.abc import Iterator
 import casadi as ca
 import numpy as np
 
-from fishlib.numerics.roots import SIZES, Mask, scattered
+from fishlib.core.arguments import Mask
+from fishlib.numerics.roots import SIZES, scattered
 from fishlib.numerics.tracing import compiled, evaluate_columns
 
 PROBES = 256

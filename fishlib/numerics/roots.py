@@ -6,12 +6,9 @@ take them one by one, at about six times the cost.
 
 import casadi as ca
 import numpy as np
-from numpy.typing import NDArray
 
-from fishlib.core.arguments import Array
+from fishlib.core.arguments import Array, Mask
 from fishlib.numerics.tracing import DECISIONS, compiled, evaluate_columns, uses
-
-Mask = NDArray[np.bool_]
 
 STARTS = 192  # in one search, for up to FEW unknowns
 FEW, FEWEST_STARTS = 8, 32  # more unknowns get fewer starts, as each costs more

@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import casadi as ca
@@ -52,6 +53,7 @@ OPERATIONS = {
 }
 DECISIONS = {ca.OP_LT, ca.OP_LE, ca.OP_SIGN, ca.OP_FLOOR, ca.OP_CEIL}  # which can jump
 PROBE_SIZES = np.geomspace(0.1, 1e6, 15)  # a threshold may lie at any of them
+KEPT_MAPS = 8  # a function for many columns can take longer to make than to run
 AGREEMENT = 1e-7  # relative; sums taken in another order differ by less
 ROUNDING = 1e-13  # next to a probe's size: what is left of terms that cancel
 
@@ -203,7 +205,7 @@ def evaluate_columns(function: ca.Function, *arguments: Any) -> list[np.ndarray]
     """
     inputs = [np.asarray(a, dtype=float) for a in arguments]
     count = max([a.shape[1] for a in inputs if a.ndim == 2], default=1)
-    buffer, run = function.map(count).buffer()
+    buffer, run = _mapped(function, count).buffer()
     held = [np.empty((count, function.numel_in(i))) for i in range(len(inputs))]
     for i, (rows, given) in enumerate(zip(held, inputs, strict=True)):
         rows[...] = given.T
@@ -215,6 +217,11 @@ def evaluate_columns(function: ca.Function, *arguments: Any) -> list[np.ndarray]
             buffer.set_res(i, result.reshape(-1).data)
     run()
     return [result.T for result in results]
+
+
+@lru_cache(maxsize=KEPT_MAPS)
+def _mapped(function: ca.Function, count: int) -> ca.Function:
+    return function.map(count)
 
 
 def uses(function: ca.Function, operations: set[int]) -> bool:

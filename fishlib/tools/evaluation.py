@@ -9,15 +9,14 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from fishlib.core.arguments import Array, numbers
-from fishlib.core.errors import ConvergenceError
 from fishlib.core.model import Map, Model, equations, populations
-from fishlib.core.problem import Problem, check_problem, decay, limits
+from fishlib.core.problem import Problem, check_problem
 from fishlib.core.schedules import Steps, pieces
-from fishlib.numerics.control.checking import simulated
+from fishlib.numerics.control.checking import follow, simulated
 from fishlib.numerics.control.equations import Equations
 from fishlib.numerics.control.plans import whole_leg
 from fishlib.numerics.interrupts import interruptible
-from fishlib.tools.simulation import trajectory
+from fishlib.numerics.stepping.trajectory import trajectory
 
 LONG = 20  # bends in a table, beyond which restarting the simulator at each is slow
 TOLERANCE = 2e-7
@@ -142,28 +141,3 @@ def _of_long_table(problem: Problem, table: pd.Series | pd.DataFrame) -> float |
         u = schedule[0].at(times)
         x, value, settled = simulated(e, whole_leg(problem), times, u, TOLERANCE)
     return float(value) if settled and (x[e.populations] > 0).all() else None
-
-
-def follow(problem: Problem, times: Array, control: Any) -> tuple[Array, float]:
-    """The states at ``times`` (a column each) and the payoff, by simulation."""
-    rate = decay(problem)
-
-    def discounted(t: Any, x: Any, u: Any) -> Any:
-        return np.exp(-rate * t) * problem.payoff(t, x, u)
-
-    with np.errstate(all="ignore"):
-        trial = problem.payoff(0.0, problem.start, np.clip(1.0, *limits(problem)))
-    if trial is None or np.size(trial) != 1:
-        raise ValueError("payoff must return one number")
-    totals = {"the payoff": discounted if rate else problem.payoff}
-    rows = trajectory(problem.model, problem.start, times, control, totals)
-    value = rows[-1, -1]
-    if problem.scrap is not None:
-        with np.errstate(all="ignore"):
-            scrap = problem.scrap(rows[-1, :-1])
-        if scrap is None or np.size(scrap) != 1:
-            raise ValueError("scrap must return one number")
-        if not np.isfinite(scrap):
-            raise ConvergenceError("scrap is not finite at the final state")
-        value += np.exp(-rate * times[-1]) * np.sum(scrap)
-    return rows[:, :-1].T, float(value)

@@ -25,7 +25,6 @@ from fishlib.numerics.control.peaks import best_plan
 from fishlib.numerics.control.plans import Leg, Plan, whole_leg
 from fishlib.numerics.control.sweep import Sweep
 from fishlib.numerics.interrupts import interruptible
-from fishlib.tools.evaluation import follow
 
 METHODS: dict[str, type[Direct | Sweep]] = {"direct": Direct, "sweep": Sweep}
 SETTINGS = ("start", "horizon", "bounds", "discount", "end")  # a scenario may change
@@ -213,13 +212,12 @@ def _solve(
 ) -> tuple[Solution, list[Warning]]:
     """Solve, and tighten the solver until a simulation confirms its value."""
     e, whole = solver.equations, whole_leg(problem, values)
-    simulator = partial(follow, problem)
     for share in TIGHTER:
         solve = partial(best_plan, solver, tolerance=max(share * tolerance, FINEST))
         plan = by_legs(solve, whole, e)
         claim = checking.as_planned(e, problem.model, whole, plan)
         allowed = max(tolerance, plan.error)
-        if solution := checking.confirmed(e, whole, plan, claim, allowed, simulator):
+        if solution := checking.confirmed(problem, e, whole, plan, claim, allowed):
             return solution, list(_remarks(problem, e, whole, plan, tolerance))
         growth = checking.instability(e, whole, plan)
         if growth > checking.HOPELESS or e.discrete or allowed > 2 * tolerance:

@@ -1,9 +1,8 @@
 """Simulate a model at many parameter values, controls or starts."""
 
-import re
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,25 +17,16 @@ from fishlib.core.arguments import (
     numbers,
     within_limit,
 )
-from fishlib.core.errors import ConvergenceError
 from fishlib.core.model import Map, Model, check_model, check_state, parameters
 from fishlib.core.schedules import (
-    Rule,
-    Season,
-    constant,
-    longest_step,
     output_times,
-    pieces,
     split_rule,
 )
 from fishlib.core.staleness import stale_parameter
 from fishlib.numerics.interrupts import interruptible
-from fishlib.numerics.stepping.batch import Batch
-from fishlib.numerics.stepping.periods import iterate
-from fishlib.numerics.stepping.pulses import Timing, cut_at, named_moments, timing_of
-from fishlib.numerics.stepping.stack import Stack
-from fishlib.numerics.stepping.system import Report, System, Totals, named_totals
-from fishlib.tools.simulation import empty_catch, ran_out, trajectory
+from fishlib.numerics.stepping.members import Job, among, by_name
+from fishlib.numerics.stepping.system import System, Totals, named_totals
+from fishlib.tools.simulation import empty_catch, ran_out
 
 MAX_ROWS = 10_000_000
 CHUNK = 1024  # members solved together; their arrays then stay in the processor's cache
@@ -106,9 +96,9 @@ def scan(
         raise ValueError(f"over: {clash.pop()!r} is also the name of an output column")
     if is_labelled(start):
         start = {**dict.fromkeys(set(over) & set(model.states), 0), **start}
-    job = _Job(system, check_state(model, start, "start"), times, control)
+    job = Job(system, check_state(model, start, "start"), times, control)
 
-    blocks, count, remark = [], len(members), job.stale(over)
+    blocks, count, remark = [], len(members), _stale(job, over)
     style = {"bar_format": BAR, "delay": QUIET_SECONDS, "leave": False}
     with (
         tqdm(total=count, disable=not progress, **style) as bar,
@@ -121,7 +111,7 @@ def scan(
 
             chunk = members[first : first + CHUNK]
             rows = job.solve(chunk, report)
-            remark = remark or job.empty_catch(chunk, rows)
+            remark = remark or _empty_catch(job, chunk, rows)
             blocks.append(rows.transpose(2, 0, 1).reshape(-1, len(system.names)))
     if remark:
         warnings.warn(remark, stacklevel=3)
@@ -164,156 +154,33 @@ def _members(model: Model, over: Mapping[str, Any], rows_each: int) -> np.ndarra
 
 
 def _check_parameters(model: Model, members: Any) -> None:
-    if values := _among(members, parameters(model)):
+    if values := among(members, parameters(model)):
         replace(model, **values)  # type: ignore[type-var]
 
 
-def _among(members: Any, names: Any) -> dict[str, Any]:
-    """The scanned values of those ``names`` that are scanned."""
-    return {name: members[name] for name in members.dtype.names if name in names}
-
-
-def _values(member: Any) -> dict[str, float]:
-    return dict(zip(member.dtype.names, member.tolist(), strict=True))
-
-
-@dataclass(frozen=True)
-class _Job:
-    """What all the members of a scan share."""
-
-    system: System
-    start: Array
-    times: Array
-    control: Any
-
-    def solve(self, members: np.ndarray, report: Report) -> Array:
-        """An array by time, variable and member. ``report`` hears how many are done."""
-        model, times, count = self.system.model, self.times, len(members)
-        fields = parameters(model)
-        steered = _among(members, set(model.controls) - set(fields))
-        y = np.zeros((len(self.system.names), count))
-        y[: len(self.start)] = self.start[:, None]
-        for name, values in _among(members, model.states).items():
-            y[model.states.index(name)] = values
-
-        # In the batch a scanned control is 1, and each member multiplies it.
-        _, control = split_rule(self._control(dict.fromkeys(steered, 1.0)))
-        schedule = pieces(model, control, times[0], times[-1])
-        gains = [steered.get(name, np.ones(count)) for name in model.controls]
-
-        def reached(t: float) -> None:
-            report(count * (t - times[0]) / (times[-1] - times[0]))
-
-        rows, lost = np.empty((len(times), *y.shape)), np.ones(count, dtype=bool)
-        try:
-            stack = Stack(
-                self.system, _among(members, fields), np.reshape(gains, (-1, count))
-            )
-        except ValueError as advice:
-            if _needs_plain_states(model, times[0], y, schedule[0].at(times[0])):
-                raise advice from None
-        else:
-            if isinstance(model, Map):
-                return iterate(
-                    self.system, stack.rates, stack.limits, y, times, schedule, reached
-                )
-            if timing := self._shared_timing(members, stack, control):
-                batch = Batch(stack, times, timing.step)
-                rows = batch.solve(y, cut_at(schedule, timing.moments), reached)
-                lost = batch.lost
-
-        n = len(self.start)
-        for i in np.flatnonzero(lost).tolist():
-            system, control = self.alone(members[i])
-            try:
-                rows[:, :, i] = trajectory(
-                    system.model, y[:n, i], times, control, system.totals
-                )
-            except ConvergenceError as error:
-                raise ConvergenceError(f"at {_values(members[i])}, {error}") from None
-            report(i + 1)
-        return rows
-
-    def _shared_timing(
-        self, members: np.ndarray, stack: Stack, control: Any
-    ) -> Timing | None:
-        """The timing that suits all the members, unless each has pulses of its own."""
-        start, times = self.start, self.times
-        if (step := longest_step(times, control, stack.uses_time)) == np.inf:
-            return Timing()
-        systems = (self.alone(member)[0] for member in members)
-        if stack.timing_varies and (
-            stack.can_jump
-            or any(named_moments(one, start, None, times).size for one in systems)
-        ):
-            return None
-        # One member could not stand for all, since its pulses may have no height.
-        for i in {0, len(members) // 2, len(members) - 1}:
-            system, _ = self.alone(members[i])
-            timing = timing_of(system, system.formula(), start, control, times)
-            step = min(step, timing.step)
-        # A pulse of no height drops out of the formula, but rhs still names it.
-        return Timing(named_moments(system, start, control, times), step)
-
-    def alone(self, member: Any) -> tuple[System, Any]:
-        """One member's own system and control."""
-        model, values = self.system.model, _values(member)
-        own = {name: values.pop(name) for name in parameters(model) if name in values}
-        steered = {name: values[name] for name in model.controls if name in values}
-        system = self.system.having(own)
-        return system, system.rule or self._control(steered)
-
-    def empty_catch(self, members: np.ndarray, rows: Array) -> str:
-        """The remark of :func:`simulate` on the first member that runs out, if any."""
-        if not self.system.totals:
-            return ""
-        for i in np.flatnonzero(ran_out(self.system.model, rows).any(axis=(0, 1)))[:1]:
-            system, control = self.alone(members[i])
-            if remark := empty_catch(system, self.times, control, rows[:, :, i]):
-                return f"at {_values(members[i])}, {remark}"
+def _empty_catch(job: Job, members: np.ndarray, rows: Array) -> str:
+    """The remark of :func:`simulate` on the first member that runs out, if any."""
+    if not job.system.totals:
         return ""
+    for i in np.flatnonzero(ran_out(job.system.model, rows).any(axis=(0, 1)))[:1]:
+        system, control = job.alone(members[i])
+        if remark := empty_catch(system, job.times, control, rows[:, :, i]):
+            return f"at {by_name(members[i])}, {remark}"
+    return ""
 
-    def stale(self, scanned: Iterable[str]) -> str:
-        """A remark if a total or the rule reads the old value of a scanned name."""
-        model, rule = self.system.model, self.system.rule
-        t, x = self.times[0], np.where(self.start == 0, 1.0, self.start)
-        u = np.ones(len(model.controls))
-        calls: list[Any] = [
-            (f"the total {k!r}", f, (t, x, u)) for k, f in self.system.totals.items()
-        ]
-        calls += [("the rule", rule.function, (t, x))] if rule else []
-        varied = [name for name in parameters(model) if name in scanned]
-        for name, function, point in calls:
-            if parameter := stale_parameter(function, point, model, varied):
-                return (
-                    f"over: {name} reads the old value of {parameter}. To see the "
-                    "scanned one, it must be a method of the model"
-                )
-        return ""
 
-    def _control(self, values: Mapping[str, float]) -> Any:
-        """The shared control, with the given values in place of its own."""
-        model, control = self.system.model, self.control
-        if not values:
-            return control
-        given = control.value if isinstance(control, Season) else control
-        if callable(given) or isinstance(given, Rule | pd.DataFrame):
-            raise ValueError(
-                "over names a control, so control must be constant or a Season. To "
-                "vary another kind, multiply it by a parameter in rhs and scan that"
+def _stale(job: Job, scanned: Iterable[str]) -> str:
+    """A remark if a total or the rule reads the old value of a scanned name."""
+    model, totals, rule = job.system.model, job.system.totals, job.system.rule
+    t, x = job.times[0], np.where(job.start == 0, 1.0, job.start)
+    u = np.ones(len(model.controls))
+    calls: list[Any] = [(f"the total {k!r}", f, (t, x, u)) for k, f in totals.items()]
+    calls += [("the rule", rule.function, (t, x))] if rule else []
+    varied = [name for name in parameters(model) if name in scanned]
+    for name, function, point in calls:
+        if parameter := stale_parameter(function, point, model, varied):
+            return (
+                f"over: {name} reads the old value of {parameter}. To see the "
+                "scanned one, it must be a method of the model"
             )
-        if is_labelled(given):
-            given = {**values, **given}
-        u = {**dict(zip(model.controls, constant(model, given), strict=True)), **values}
-        return replace(control, value=u) if isinstance(control, Season) else u
-
-
-def _needs_plain_states(model: Model, t: float, y: Array, u: Array) -> bool:
-    """Whether ``rhs`` puts a state in a Python ``if`` or in ``math.exp``. That is
-    easily mended, and running every member alone would be a hundred times slower.
-    """
-    try:
-        model.rhs(t, y[: len(model.states), [0, 0]], u.copy())
-    except Exception as error:
-        return bool(re.search("truth value|scalar", str(error)))
-    return False
+    return ""

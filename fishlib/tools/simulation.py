@@ -1,7 +1,6 @@
 """Simulate one model."""
 
 import warnings
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -13,19 +12,14 @@ from fishlib.core.arguments import Array
 from fishlib.core.model import (
     Map,
     Model,
-    Rate,
-    caps_of,
     check_model,
     check_state,
     populations,
 )
 from fishlib.core.schedules import output_times, pieces, split_rule
-from fishlib.numerics.interrupts import interruptible, stop_if_interrupted
-from fishlib.numerics.stepping.limits import Limits
-from fishlib.numerics.stepping.periods import iterate
-from fishlib.numerics.stepping.pulses import cut_at, timing_of
-from fishlib.numerics.stepping.single import Run
+from fishlib.numerics.interrupts import interruptible
 from fishlib.numerics.stepping.system import System, Totals, named_totals
+from fishlib.numerics.stepping.trajectory import trajectory
 
 
 @interruptible()
@@ -131,24 +125,3 @@ def empty_catch(system: System, times: Array, control: Any, rows: Array) -> str:
                     "fl.evaluate counts only what was there to take"
                 )
     return ""
-
-
-def trajectory(
-    model: Model, start: Array, times: Array, control: Any, totals: Mapping[str, Rate]
-) -> Array:
-    """The rows of :func:`simulate`, for arguments that have been checked."""
-    rule, control = split_rule(control)
-    system = System(model, totals, rule)
-    limits = Limits(system, caps_of(model))
-    y = np.concatenate([start, np.zeros(len(totals))])
-    schedule = pieces(model, control, times[0], times[-1])
-    with np.errstate(all="ignore"):
-        if isinstance(model, Map):
-            return iterate(system, system.rates, limits, y, times, schedule)
-        formula = None
-        with suppress(Exception):  # floats are all that a simulation needs
-            formula = system.formula()
-        stop_if_interrupted()
-        moments, step = timing_of(system, formula, start, control, times)
-        run = Run(system, formula, limits, times, step)
-        return run.solve(y, cut_at(schedule, moments))

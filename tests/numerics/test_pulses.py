@@ -155,7 +155,7 @@ def test_scan_of_a_season(name, over):
 
 
 def test_a_scan_of_the_discount_rate_stays_in_one_batch(monkeypatch):
-    monkeypatch.setattr("fishlib.tools.scanning.trajectory", None)
+    monkeypatch.setattr("fishlib.numerics.stepping.members.trajectory", None)
     model = spill(lambda t, a, w: np.exp(-w * t))(r=0, height=1)
     runs = fl.scan(model, [1], [0, 10], over={"width": [0.5, 1]})[1::2]
     assert_allclose(runs.x, np.exp(np.expm1(-10 * runs.width) / runs.width), rtol=1e-6)

@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 import pytest
-from examples import FLEET_START, Fleet, Quota
+from examples import FLEET_START, Fleet, Quota, flow
 from numpy.testing import assert_allclose
 
 import fishlib as fl
 from fishlib.models.schaefer import Schaefer
+from fishlib.numerics.stepping import members
 from fishlib.numerics.stepping.stack import Stack
 from fishlib.tools import scanning
 
@@ -54,6 +55,23 @@ def test_each_member_goes_extinct_in_its_own_time():
     ]
 
 
+@pytest.mark.parametrize(
+    ("take", "left"),
+    [(lambda x: np.where(x > 0, 1, 0), [12, 0]), (np.sqrt, [4, 0])],
+    ids=["quota", "root"],
+)
+def test_a_rate_that_is_zero_at_zero_can_still_empty_a_stock(take, left):
+    model = flow(lambda t, x, u: -u * take(x), controls=("u",))
+    runs = fl.scan(model, [16], [0, 4], over={"u": [1, 5]})
+    assert_allclose(runs.x[1::2], left, rtol=1e-7)
+
+
+def test_logarithms_leave_no_rounding_on_a_cap_or_in_a_closed_season():
+    season, over = fl.Season(opens=3, length=9, year=12), {"cap": [80.3, 117.7]}
+    runs = fl.scan(Fleet(), FLEET_START, [0, 3, 3.1], season, over=over)
+    assert runs.E.tolist() == [75, 75, 80.3, 75, 75, 117.7]
+
+
 def test_tiny_and_stiff_members_and_a_varying_control():
     over = {"q": [0.01, 0.3], "r": [0.5, 1e6]}
     assert_same_as_alone(Schaefer(), [50], [0, 30], lambda t: 10 + math.sin(t), over)
@@ -89,7 +107,7 @@ def test_a_stiff_member_is_handed_over_early(r, monkeypatch):
 
 
 def test_a_long_run_that_is_not_stiff_stays_in_the_batch(monkeypatch):
-    monkeypatch.setattr(scanning, "trajectory", None)  # running alone would now fail
+    monkeypatch.setattr(members, "trajectory", None)  # running alone would now fail
     season, over = fl.Season(opens=3, length=9, year=12), {"tau": [5, 35, 41]}
     runs = fl.scan(Fleet(), FLEET_START, [0, 120], season, over=over)
     assert runs.E[3] == pytest.approx(70.20875, rel=1e-6)

@@ -4,14 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
-from examples import Quota
 from numpy.testing import assert_allclose
 
 import fishlib as fl
-from fishlib.core.schedules import pieces
-from fishlib.numerics.stepping import batch
-from fishlib.numerics.stepping.stack import Stack
-from fishlib.numerics.stepping.system import System
+from fishlib.numerics.stepping import dop853
 
 SEEDS = range(12)
 TIMES = np.linspace(0, 6, 7)
@@ -123,20 +119,22 @@ def measured_order(logged):
     """The slope of log error against log step. The error is the worst along a
     logistic curve, since that at any one time may pass through zero.
     """
-    model, counts = Quota(m=0), np.array([8, 12, 16, 24])
-    stack = Stack(System(model, {}), {}, np.empty((0, len(counts))))
-    stepper = batch.Batch(stack, np.array([0.0, 6.0]), np.inf)
-    (stepper.piece,), stepper.logged = pieces(model, None, 0, 6), logged
-    y, errors = np.ones((1, len(counts))), 0
+    counts = np.array([8, 12, 16, 24])
+    size = np.exp if logged else np.positive
+
+    def rates(t, z):
+        return (1 - size(z) / 100) * (1 if logged else z)
+
+    z = np.full((1, len(counts)), 0.0 if logged else 1.0)
+    now, errors = dop853.Point(0 * counts, z, rates(0, z)), 0
     for k in range(counts.max()):
-        h = 6 / counts * (k < counts)
-        y = stepper._step(stepper._point(k * h, y), h, 0)[0].y
-        exact = 100 / (1 + 99 * np.exp(-6 * np.minimum((k + 1) / counts, 1)))
-        errors = np.maximum(errors, np.abs(y[0] / exact - 1))
+        now, _ = dop853.step(rates, now, 6 / counts * (k < counts), True)
+        exact = 100 / (1 + 99 * np.exp(-now.t))
+        errors = np.maximum(errors, np.abs(size(now.z[0]) / exact - 1))
     return -np.polyfit(np.log(counts), np.log(errors), 1)[0]
 
 
-@pytest.mark.parametrize("logged", [[], [0]], ids=["plain", "in logarithms"])
+@pytest.mark.parametrize("logged", [False, True], ids=["plain", "in logarithms"])
 def test_the_batch_stepper_has_order_eight(logged):
     # Shorter steps would come closer to 8, but their errors drown in rounding.
     assert 7.5 < measured_order(logged) < 9

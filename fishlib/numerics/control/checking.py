@@ -1,7 +1,7 @@
 """Write a plan out as a table, and simulate its control to see what that earns."""
 
-from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,13 +9,11 @@ import pandas as pd
 from fishlib.core.arguments import Array
 from fishlib.core.errors import ConvergenceError
 from fishlib.core.model import Model
-from fishlib.core.problem import Solution
+from fishlib.core.problem import Problem, Solution, decay, limits
 from fishlib.core.schedules import ROWS, subdivided
 from fishlib.numerics.control.equations import Equations
 from fishlib.numerics.control.plans import Leg, Plan, magnitude, peak
-
-#: The general simulator: from times and a table of controls, the states and the value.
-Follow = Callable[[Array, pd.DataFrame], tuple[Array, float]]
+from fishlib.numerics.stepping.trajectory import trajectory
 
 # Logarithms of the growth of a small error along a path: where it begins to matter, and
 # where rounding alone would spoil a simulation.
@@ -67,12 +65,12 @@ def as_planned(e: Equations, model: Model, leg: Leg, plan: Plan) -> Solution:
 
 
 def confirmed(
+    problem: Problem,
     e: Equations,
     leg: Leg,
     plan: Plan,
     claim: Solution,
     tolerance: float,
-    follow: Follow,
 ) -> Solution | None:
     """The claim with simulated states and value, if they bear the plan out."""
     growth, times = instability(e, leg, plan), claim.path.index.to_numpy(float)
@@ -80,7 +78,7 @@ def confirmed(
     x, value, settled = simulated(e, leg, times, u, tolerance, plan.least)
     if not settled and growth < (UNSTABLE if np.isfinite(value) else HOPELESS):
         try:  # stiff, or at zero where a root is taken: the general simulator copes
-            x, value = follow(times, claim.path)
+            x, value = follow(problem, times, claim.path)
         except ConvergenceError:
             return None
     gap, size = abs(value - claim.value) / (plan.size or 1), peak(planned)
@@ -140,6 +138,33 @@ def simulated(
         if settled or len(times) * cuts > MAX_STEPS:
             break
     return x, payoffs.sum(), bool(settled)
+
+
+def follow(problem: Problem, times: Array, control: Any) -> tuple[Array, float]:
+    """The states at ``times`` (a column each) and the payoff, by the simulator that
+    ``simulate`` uses.
+    """
+    rate = decay(problem)
+
+    def discounted(t: Any, x: Any, u: Any) -> Any:
+        return np.exp(-rate * t) * problem.payoff(t, x, u)
+
+    with np.errstate(all="ignore"):
+        trial = problem.payoff(0.0, problem.start, np.clip(1.0, *limits(problem)))
+    if trial is None or np.size(trial) != 1:
+        raise ValueError("payoff must return one number")
+    totals = {"the payoff": discounted if rate else problem.payoff}
+    rows = trajectory(problem.model, problem.start, times, control, totals)
+    value = rows[-1, -1]
+    if problem.scrap is not None:
+        with np.errstate(all="ignore"):
+            scrap = problem.scrap(rows[-1, :-1])
+        if scrap is None or np.size(scrap) != 1:
+            raise ValueError("scrap must return one number")
+        if not np.isfinite(scrap):
+            raise ConvergenceError("scrap is not finite at the final state")
+        value += np.exp(-rate * times[-1]) * np.sum(scrap)
+    return rows[:, :-1].T, float(value)
 
 
 def _rows(plan: Plan) -> Array:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,7 +24,8 @@ class Limits:
         self, system: System, caps: Mapping[str, Any], batch: tuple[int, ...] = ()
     ) -> None:
         self.floor = np.full((len(system.names), *batch), -np.inf)
-        self.floor[np.flatnonzero(populations(system.model))] = 0
+        self.counted = np.flatnonzero(populations(system.model)).tolist()
+        self.floor[self.counted] = 0
         self.cap = np.full_like(self.floor, np.inf)
         known(caps, system.model.states, "caps")
         for name, cap in caps.items():
@@ -51,3 +53,11 @@ class Limits:
     def margins(self, y: Array, rates: Array, held: Held) -> Array:
         """Numbers that turn negative at a switch."""
         return np.where(held, held * rates, self.room(y))
+
+    def vanishing(self, symbols: ca.SX, rates: ca.SX) -> list[int]:
+        """The populations whose rates are zero when they are, by a system's formula."""
+        return [
+            i
+            for i in self.counted
+            if ca.substitute(rates[i], symbols[1 + i], ca.SX(0.0)).is_zero()
+        ]

@@ -50,6 +50,18 @@ def timing_of(
         return Timing()
     named = named_moments(system, start, control, times)
     schedule = pieces(system.model, control, times[0], times[-1])
+    return Timing(named, safe_step(system, formula, start, schedule, named, step))
+
+
+def safe_step(
+    system: System,
+    formula: tuple[ca.SX, ca.SX] | None,
+    start: Array,
+    schedule: Sequence[Piece],
+    named: Array,
+    step: float,
+) -> float:
+    """``step``, shortened until it misses no pulse but those at the ``named`` times."""
     function = formula and compiled([formula[0]], [formula[1]])
 
     def sampled(t: Array, x: Array, piece: Piece) -> Array:
@@ -72,7 +84,7 @@ def timing_of(
 
     for _ in range(TRIES):
         if not any(misses_a_pulse(piece, step) for piece in schedule):
-            return Timing(named, step)
+            return step
         step /= SHORTER
     raise ConvergenceError(
         "rhs or the control has pulses too short to follow over so long a time: "

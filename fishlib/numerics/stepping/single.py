@@ -1,7 +1,9 @@
 """One run of a flow, by LSODA.
 
-In general the solver is watched step by step, and restarted at every switch. Where the
-equations show that no switch can come, it is left to run in compiled code.
+In general the solver is *watched* step by step, and restarted at every switch: a moment
+at which a state must be held at zero or at its cap, or released. Where the equations
+show that no switch can come, it runs unwatched, in compiled code. Where no step is
+short enough, the run *hops* across an instant, or *slides* along a threshold.
 """
 
 import warnings
@@ -12,11 +14,11 @@ import casadi as ca
 import numpy as np
 from scipy.integrate import LSODA, odeint
 
-from fishlib.core.arguments import Array
-from fishlib.core.errors import ConvergenceError
+from fishlib.core.arguments import Array, Mask
 from fishlib.core.schedules import Piece
 from fishlib.numerics.interrupts import stop_if_interrupted
 from fishlib.numerics.stepping.limits import Held, Limits
+from fishlib.numerics.stepping.pace import Pace, stuck
 from fishlib.numerics.stepping.sliding import first_true, mixture
 from fishlib.numerics.stepping.system import TINY, System
 from fishlib.numerics.tracing import InPlace, compiled
@@ -31,14 +33,8 @@ INSTANT = 1e-13  # of the clock's reading: too short a time for the solver to re
 ALMOST_NONE = 1e-300  # stands in for an empty population, where x log x has no value
 NO_RATE = 1e-140  # below this, a rate is only what ALMOST_NONE left behind
 
-MAX_STEPS = 20_000_000  # still to go, at the present pace
 MAX_UNWATCHED = 50_000  # steps between two output times
 MAX_CRAWL = 100  # steps in a row that each gain less than an instant
-MAX_HOPS = 100  # in a row
-LONGEST_HOP, HOP_MEMORY = 1e4, 1e6  # instants; hops within the second are in a row
-PACE_ROUND = 30_000  # steps between two looks at the pace
-CHATTER_ROUND = 200  # steps between two looks for chatter
-CHATTER_REACH = 30  # mean steps, within which a chattering run meets its threshold
 SLIDING_REACH = 1e-6  # of the whole run; the error goes as its square
 SLIDING_TOLERANCE = 1e-9  # rounding in the mixture allows no better
 
@@ -61,12 +57,9 @@ class Run:
         self.max_step, self.span = max_step, times[-1] - times[0]
         self.rows = np.empty((len(times), len(system.names)))
         self.peak = np.zeros(len(system.names))
-        self.fast = None
-        if formula and not limits.capped and _never_empties(*formula, limits):
-            self.fast = _in_place(system, *formula)
+        self.fast = _compiled(system, limits, *formula) if formula else None
         self.tolerance, self.sliding = TOLERANCE, False
-        self.hops, self.hopped_at = 0, -np.inf
-        self.steps, self.paced_at, self.chatter_checked_at = 0, times[0], times[0]
+        self.pace = Pace(times[0], times[-1])
 
     def solve(self, y: Array, pieces: Sequence[Piece]) -> Array:
         """The states and totals at every output time."""
@@ -132,30 +125,25 @@ class Run:
 
     def _watched(self, t: float, y: Array) -> tuple[float, Array]:
         """Take steps until the piece ends or the solver needs a fresh start."""
-        stop, instant = self.piece.stop, self._instant(t)
         rates = self._rates(t, y)
         held = self.limits.holds(y, rates)
-        free = held == 0
-        absolute = self._absolute_tolerance(y, rates)
-        options = {"rtol": self.tolerance, "atol": absolute, "max_step": self.max_step}
-        solver = LSODA(lambda t, y: self._rates(t, y) * free, t, y, stop, **options)
-
-        crawl = 0
+        solver = self._solver(t, y, rates, free=held == 0)
+        instant, crawl = self._instant(t), 0
         while solver.status == "running":
             stop_if_interrupted()
             solver.step()
-            self._count_a_step(t)
-            if reach := self._creeping(t):
-                if mixture(self._rates, t, y, reach, self.limits.floor) is not None:
-                    self._start_sliding(t)
-                break  # LSODA can also stay timid after a jump, until it starts afresh
+            self.pace.count_step(t)
+            if self._creeps(t, y):
+                break
             crawl = crawl + 1 if solver.t - t < instant else 0
             if solver.status == "failed" or crawl > MAX_CRAWL:
                 return self._hop(t, y)
+
             new_rates = self._rates(solver.t, solver.y)
-            if (switch := self._switch(solver, y, rates, new_rates, held)) is not None:
-                if switch == t:  # a restart would only meet the same switch again
-                    return self._hop(t, y)
+            switch = self._switch(solver, y, rates, new_rates, held)
+            if switch == t:  # a restart would only meet the same switch again
+                return self._hop(t, y)
+            if switch is not None:
                 self._record(t, y, switch, solver)
                 return switch, solver.dense_output()(switch)
             if solver.t > t:  # the first steps may be too short to move the clock
@@ -163,10 +151,39 @@ class Run:
                 t, y, rates = solver.t, solver.y, new_rates
         return t, y
 
+    def _solver(self, t: float, y: Array, rates: Array, free: Mask) -> LSODA:
+        """LSODA for the rest of the piece, moving only the entries that are free."""
+        return LSODA(
+            lambda t, y: self._rates(t, y) * free,
+            t,
+            y,
+            self.piece.stop,
+            rtol=self.tolerance,
+            atol=self._absolute_tolerance(y, rates),
+            max_step=self.max_step,
+        )
+
+    def _creeps(self, t: float, y: Array) -> bool:
+        """Whether the steps have become tiny, which calls for a fresh start.
+
+        If a threshold pushes back from both sides, the run slides from now on. If not,
+        LSODA has only stayed timid after a jump.
+        """
+        reach = self.pace.chatter_reach(t)
+        if not 0 < reach <= SLIDING_REACH * self.span:
+            return False
+        if mixture(self._rates, t, y, reach, self.limits.floor) is not None:
+            if self.sliding:  # on two thresholds at once
+                raise stuck(t)
+            self.tolerance, self.sliding = SLIDING_TOLERANCE, True
+        return True
+
     def _instant(self, t: float) -> float:
+        """The shortest time that the solver can resolve here."""
         return INSTANT * max(abs(t), abs(self.piece.stop), self.span)
 
     def _rates(self, t: float, y: Array) -> Array:
+        """The equations, or on a threshold the mixture of its two sides."""
         if self.sliding:
             reach = SLIDING_REACH * self.span
             mixed = mixture(self._written, t, y, reach, self.limits.floor)
@@ -228,15 +245,9 @@ class Run:
     def _hop(self, t: float, y: Array) -> tuple[float, Array]:
         """One Euler step across an instant that no relative tolerance can resolve,
         such as the last moment of an extinction, or the first of a population that is
-        fed from zero. Hops that follow each other closely grow longer.
+        fed from zero.
         """
-        instant = self._instant(t)
-        in_a_row = t - self.hopped_at < HOP_MEMORY * instant
-        self.hops = self.hops + 1 if in_a_row else 0
-        self.hopped_at = t
-        if self.hops > MAX_HOPS:
-            raise _stuck(t)
-        to = min(t + instant * min(2**self.hops, LONGEST_HOP), self.piece.stop)
+        to = min(t + self.pace.hop(t, self._instant(t)), self.piece.stop)
         self._record(t, y, to)
         return to, y + (to - t) * self._rates(to, y)
 
@@ -249,52 +260,16 @@ class Run:
         if by and first < last:
             self.rows[first:last] = by.dense_output()(self.times[first:last]).T
 
-    def _creeping(self, t: float) -> float:
-        """Look now and then for tiny steps, as in chatter across a threshold. If they
-        are, the time within which such a threshold must lie, and otherwise zero.
-        """
-        if self.steps % CHATTER_ROUND != 0:
-            return 0
-        reach = CHATTER_REACH * (t - self.chatter_checked_at) / CHATTER_ROUND
-        self.chatter_checked_at = t
-        return reach if reach <= SLIDING_REACH * self.span else 0
 
-    def _start_sliding(self, t: float) -> None:
-        if self.sliding:  # on two thresholds at once
-            raise _stuck(t)
-        self.tolerance, self.sliding = SLIDING_TOLERANCE, True
+def _compiled(
+    system: System, limits: Limits, symbols: ca.SX, rates: ca.SX
+) -> InPlace | None:
+    """The rates as a function of the time, the whole of ``y``, and the controls.
 
-    def _count_a_step(self, t: float) -> None:
-        """Look now and then at the pace, and give up on a run that would take hours."""
-        self.steps += 1
-        if self.steps % PACE_ROUND != 0:
-            return
-        step, self.paced_at = (t - self.paced_at) / PACE_ROUND, t
-        if self.times[-1] - t > MAX_STEPS * step:
-            raise ConvergenceError(
-                f"at t={t:g} the run needs more than {MAX_STEPS:,} further steps: "
-                "shorten times, or smooth any jump in rhs"
-            )
-
-
-def _in_place(system: System, symbols: ca.SX, rates: ca.SX) -> InPlace:
-    """The rates as a function of the time, the whole of ``y``, and the controls."""
+    There is none if a switch may come, since the run must then be watched.
+    """
+    if limits.capped or limits.vanishing(symbols, rates) != limits.counted:
+        return None
     entries, after_states = symbols.elements(), 1 + len(system.model.states)
     entries.insert(after_states, ca.SX.sym("totals", len(system.totals)))
     return InPlace(compiled([ca.vcat(entries)], [rates]))
-
-
-def _never_empties(symbols: ca.SX, rates: ca.SX, limits: Limits) -> bool:
-    """Whether each population's rate has that population as a factor."""
-    return all(
-        ca.substitute(rates[i], symbols[1 + i], ca.SX(0.0)).is_zero()
-        for i in np.flatnonzero(limits.floor == 0).tolist()
-    )
-
-
-def _stuck(t: float) -> ConvergenceError:
-    return ConvergenceError(
-        f"the integration cannot get past t={t:g}: the solution grows without bound "
-        "there, or rhs or a rule jumps back and forth. Turn each jump into a short "
-        "ramp, as in np.clip((x[0] - threshold) / width, 0, 1)"
-    )

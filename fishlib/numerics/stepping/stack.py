@@ -1,15 +1,16 @@
 """The equations of many members of a scan, evaluated together."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from fishlib.core.arguments import Array
-from fishlib.core.model import caps_of
+from fishlib.core.model import Flow, caps_of, with_parameters
 from fishlib.numerics.stepping.limits import Limits
-from fishlib.numerics.stepping.system import System
+from fishlib.numerics.stepping.system import TINY, System
 from fishlib.numerics.tracing import (
     DECISIONS,
     InPlace,
@@ -30,6 +31,11 @@ class Stack:
     The model itself never sees the members side by side, so ``np.sum(x)`` cannot mix
     them. ``values`` has each member's parameters, and ``gains`` a row for each control
     with the factor that each member applies to it.
+
+    The formula is in variables ``z``, which lie within ``bounds`` as the states and
+    totals ``y`` do within ``limits``. They are the same, except for the ``logged``
+    populations of a flow, whose rates vanish with them. For those, ``z`` is the
+    logarithm of ``y / base``. That is the smoother curve, and allows far longer steps.
     """
 
     def __init__(
@@ -37,35 +43,76 @@ class Stack:
     ) -> None:
         self.n, self.gains, count = len(system.model.states), gains, gains.shape[1]
         symbols, rates = system.formula(list(values))
+        parameters = np.reshape(list(values.values()), (-1, count))
+        self.limits = Limits(system, _caps(system, list(values), parameters), (count,))
+        is_flow = isinstance(system.model, Flow)
+        self.logged = self.limits.vanishing(symbols, rates) if is_flow else []
+        self.bounds = deepcopy(self.limits)
+        self.bounds.floor[self.logged] = -np.inf
+
+        written = compiled([symbols], [rates])
         self.uses_time = ca.depends_on(rates, symbols[0])
-        function = compiled([symbols], [ca.cse(rates)])
+        self.can_jump = uses(written, DECISIONS)
+        self.timing_varies = self.uses_time and _warps_time(written, len(values))
+
+        function = _in_logarithms(symbols, rates, self.logged)
         self.fast = InPlace(_side_by_side(function, count), count)
-        self.can_jump = uses(function, DECISIONS)
-        self.timing_varies = self.uses_time and _warps_time(function, len(values))
-        ends = np.cumsum([1, self.n, len(gains)])
-        self.t, self.x, self.u, p = np.split(self.fast.point, ends)
-        p[:] = np.reshape(list(values.values()), p.shape)
+        ends = np.cumsum([1, self.n, len(gains), len(values)])
+        self.t, self.z, self.u, p, self.base = np.split(self.fast.point, ends)
+        p[:] = parameters
 
-        def caps(given: Any) -> Mapping[str, Any]:
-            return caps_of(system.having(dict(zip(values, given, strict=True))).model)
+    def begin(self, y: Array) -> Array:
+        """Measure the logarithms from ``y``, and give its ``z``."""
+        z, logged = y.copy(), self.logged
+        self.base[:], z[logged] = y[logged], 0
+        to_cap = np.log(self.limits.cap[logged] / self.base)
+        self.bounds.cap[logged] = np.where(self.base > 0, to_cap, np.inf)
+        return z
 
-        q = ca.SX.sym("q", len(p))
-        formula = expression(lambda q: [*caps(q).values()], "caps", q.elements())
-        (found,) = evaluate_columns(compiled([q], [formula]), p)
-        by_name = dict(zip(caps_of(system.model), found, strict=True))
-        self.limits = Limits(system, by_name, (count,))
+    def states(self, z: Array) -> Array:
+        """The ``y`` that ``z`` stands for. On a cap, it is free of rounding."""
+        y = z.copy()
+        y[self.logged] = self.base * np.exp(z[self.logged])
+        return np.where(z < self.bounds.cap, self.limits.admissible(y), self.limits.cap)
 
     def steer(self, u: Array) -> None:
         """Set the controls, which all members share or which have a column for each."""
         np.multiply(u if u.ndim == 2 else u[:, None], self.gains, out=self.u)
 
-    def rates(self, t: Any, y: Array, u: Array | None = None) -> Array:
-        """The equations, under ``u`` or else the controls that were set last."""
-        if u is not None:
-            self.steer(u)
-        self.t[:], self.x[:] = t, y[: self.n]
+    def rates(self, t: Any, z: Array) -> Array:
+        """The equations under the controls last set, in an array that is used again."""
+        self.t[:], self.z[:] = t, z[: self.n]
         self.fast.run()
-        return self.fast.result.copy()
+        return self.fast.result
+
+    def period(self, t: int, y: Array, u: Array) -> Array:
+        """The equations of a map."""
+        self.steer(u)
+        return self.rates(t, y).copy()
+
+
+def _caps(system: System, names: list[str], parameters: Array) -> dict[str, Array]:
+    """Each member's caps, by state."""
+    if not (capped := caps_of(system.model)):
+        return {}
+
+    def caps(given: Any) -> list[Any]:
+        model = with_parameters(system.model, dict(zip(names, given, strict=True)))
+        return [*caps_of(model).values()]
+
+    p = ca.SX.sym("p", len(names))
+    formula = compiled([p], [expression(caps, "caps", p.elements())])
+    return dict(zip(capped, evaluate_columns(formula, parameters)[0], strict=True))
+
+
+def _in_logarithms(symbols: ca.SX, rates: ca.SX, logged: list[int]) -> ca.Function:
+    """The rates of ``z``, as a function of the same symbols and then the bases."""
+    rates, bases = ca.SX(rates), ca.SX.sym("base", len(logged))
+    for i, base in zip(logged, bases.elements(), strict=True):
+        x = symbols[1 + i]
+        rates[i] /= x + TINY
+        rates = ca.substitute(rates, x, base * ca.exp(x))
+    return compiled([ca.vertcat(symbols, bases)], [ca.cse(rates)])
 
 
 def _warps_time(function: ca.Function, count: int) -> bool:

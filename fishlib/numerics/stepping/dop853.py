@@ -1,0 +1,61 @@
+"""Dormand and Prince's Runge-Kutta step of order eight, for many members at once.
+
+The coefficients are SciPy's. Its own solver would take the members as one system: the
+error norm would average over them, and every member's switch would stop them all. Here
+each member is a column, with its own clock, step and error.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.integrate import DOP853
+
+from fishlib.core.arguments import Array
+from fishlib.numerics.stepping.system import TINY
+
+# The Butcher tableau: where in the step each new point lies, how it mixes the start and
+# the stages so far, and the mixes that estimate the error to fifth and to third order.
+NODES = np.append(DOP853.C[1:], 1)
+MIXES = [np.r_[1, row[:s]] for s, row in enumerate([*DOP853.A[1:], DOP853.B], 1)]
+ERRORS = np.array([DOP853.E5[:-1], DOP853.E3[:-1]])
+ORDER = 8
+THIRD_WEIGHT = 0.01  # in DOP853's blend of those two estimates
+SAFETY = 0.8  # aim below the ideal step, so that few are rejected
+SHRINK, GROW = 0.2, 4  # the most that a step may change from one to the next
+
+
+class Point(NamedTuple):
+    """Every member's clock, state and rates."""
+
+    t: Array
+    z: Array
+    rates: Array
+
+
+def step(
+    rates: Callable[[Array, Array], Array], now: Point, h: Array, moving: Array
+) -> tuple[Point, Array]:
+    """The point after a time ``h``, and the two estimates of each entry's error.
+
+    Only the entries that are ``moving`` change.
+    """
+    terms = np.empty((1 + len(NODES), *now.z.shape))  # the start, and then the stages
+    flat, weight = terms.reshape(len(terms), -1), h * moving
+    terms[0], slope = now.z, now.rates
+    for stage, t, mix in zip(terms[1:], now.t + NODES[:, None] * h, MIXES, strict=True):
+        np.multiply(slope, weight, out=stage)
+        z = mix.dot(flat[: len(mix)]).reshape(stage.shape)
+        slope = rates(t, z)
+    return Point(t, z, slope.copy()), (ERRORS @ flat[1:]).reshape(2, *z.shape)
+
+
+def error_norm(estimates: Array) -> Array:
+    """Each member's error: that of its worst entry, from the two estimates."""
+    fifth, third = (estimates**2).max(axis=1)
+    return fifth / np.sqrt(fifth + THIRD_WEIGHT * third + TINY)
+
+
+def next_step(h: Array, error: Array) -> Array:
+    """The step to try after one whose error was this share of what is allowed."""
+    return h * (SAFETY * error ** (-1 / ORDER)).clip(SHRINK, GROW)

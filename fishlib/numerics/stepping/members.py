@@ -1,0 +1,163 @@
+"""The members of a scan: run together where they can be, and the rest alone.
+
+A member is a record, with a field for each scanned name.
+"""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishlib.core.arguments import Array, Mask, is_labelled
+from fishlib.core.errors import ConvergenceError
+from fishlib.core.model import Map, Model, parameters
+from fishlib.core.schedules import (
+    Piece,
+    Rule,
+    Season,
+    constant,
+    longest_step,
+    pieces,
+    split_rule,
+)
+from fishlib.numerics.stepping.batch import Batch
+from fishlib.numerics.stepping.periods import iterate
+from fishlib.numerics.stepping.pulses import Timing, cut_at, named_moments, safe_step
+from fishlib.numerics.stepping.stack import Stack
+from fishlib.numerics.stepping.system import Report, System
+from fishlib.numerics.stepping.trajectory import trajectory
+
+
+@dataclass(frozen=True)
+class Job:
+    """What all the members of a scan share."""
+
+    system: System
+    start: Array
+    times: Array
+    control: Any
+
+    def solve(self, members: np.ndarray, report: Report) -> Array:
+        """An array by time, variable and member. ``report`` hears how many are done."""
+        times, n = self.times, len(self.start)
+        y = np.zeros((len(self.system.names), len(members)))
+        y[:n] = self.start[:, None]
+        for name, values in among(members, self.system.model.states).items():
+            y[self.system.names.index(name)] = values
+
+        def reached(t: float) -> None:
+            report(len(members) * (t - times[0]) / (times[-1] - times[0]))
+
+        rows, lost = self._together(members, y, reached)
+        for i in np.flatnonzero(lost).tolist():
+            system, control = self.alone(members[i])
+            try:
+                rows[:, :, i] = trajectory(
+                    system.model, y[:n, i], times, control, system.totals
+                )
+            except ConvergenceError as error:
+                raise ConvergenceError(f"at {by_name(members[i])}, {error}") from None
+            report(i + 1)
+        return rows
+
+    def alone(self, member: Any) -> tuple[System, Any]:
+        """One member's own system and control."""
+        model, values = self.system.model, by_name(member)
+        own = {name: values.pop(name) for name in parameters(model) if name in values}
+        steered = {name: values[name] for name in model.controls if name in values}
+        system = self.system.having(own)
+        return system, system.rule or self._control(steered)
+
+    def _together(
+        self, members: np.ndarray, y: Array, report: Report
+    ) -> tuple[Array, Mask]:
+        """The rows from one stack, and which members are still to be run alone."""
+        system, model, times = self.system, self.system.model, self.times
+        all_lost = np.empty((len(times), *y.shape)), np.ones(len(members), dtype=bool)
+
+        # In the stack a scanned control is 1, and each member multiplies it.
+        steered = among(members, set(model.controls) - set(parameters(model)))
+        _, control = split_rule(self._control(dict.fromkeys(steered, 1.0)))
+        schedule = pieces(model, control, times[0], times[-1])
+        gains = [steered.get(name, np.ones(len(members))) for name in model.controls]
+        try:
+            stack = Stack(
+                system,
+                among(members, parameters(model)),
+                np.reshape(gains, (-1, len(members))),
+            )
+        except ValueError as advice:  # the equations give no formula
+            if _needs_plain_states(model, times[0], y, schedule[0].at(times[0])):
+                raise advice from None
+            return all_lost
+
+        if isinstance(model, Map):
+            rows = iterate(
+                system, stack.period, stack.limits, y, times, schedule, report
+            )
+            return rows, np.zeros(len(members), dtype=bool)
+        timing = self._shared_timing(members, stack, control, schedule)
+        if timing is None:
+            return all_lost
+        batch = Batch(stack, times, timing.step)
+        return batch.solve(y, cut_at(schedule, timing.moments), report), batch.lost
+
+    def _shared_timing(
+        self, members: np.ndarray, stack: Stack, control: Any, schedule: Sequence[Piece]
+    ) -> Timing | None:
+        """The timing that suits all the members, unless each has pulses of its own."""
+        start, times = self.start, self.times
+        if (step := longest_step(times, control, stack.uses_time)) == np.inf:
+            return Timing()
+        systems = (self.alone(member)[0] for member in members)
+        if stack.timing_varies and (
+            stack.can_jump
+            or any(named_moments(one, start, None, times).size for one in systems)
+        ):
+            return None
+        # Any member names the moments of all. But its other pulses may have no height.
+        named = named_moments(self.alone(members[-1])[0], start, control, times)
+        for i in {0, len(members) // 2, len(members) - 1}:
+            one, _ = self.alone(members[i])
+            step = safe_step(one, one.formula(), start, schedule, named, step)
+        return Timing(named, step)
+
+    def _control(self, values: Mapping[str, float]) -> Any:
+        """The shared control, with the given values in place of its own."""
+        model, control = self.system.model, self.control
+        if not values:
+            return control
+        given = control.value if isinstance(control, Season) else control
+        if callable(given) or isinstance(given, Rule | pd.DataFrame):
+            raise ValueError(
+                "over names a control, so control must be constant or a Season. To "
+                "vary another kind, multiply it by a parameter in rhs and scan that"
+            )
+        if is_labelled(given):
+            given = {**values, **given}
+        u = {**dict(zip(model.controls, constant(model, given), strict=True)), **values}
+        return replace(control, value=u) if isinstance(control, Season) else u
+
+
+def among(members: Any, names: Any) -> dict[str, Any]:
+    """The scanned values of those ``names`` that are scanned."""
+    return {name: members[name] for name in members.dtype.names if name in names}
+
+
+def by_name(member: Any) -> dict[str, float]:
+    """One member's values."""
+    return dict(zip(member.dtype.names, member.tolist(), strict=True))
+
+
+def _needs_plain_states(model: Model, t: float, y: Array, u: Array) -> bool:
+    """Whether ``rhs`` puts a state in a Python ``if`` or in ``math.exp``. That is
+    easily mended, and running every member alone would be a hundred times slower.
+    """
+    try:
+        model.rhs(t, y[: len(model.states), [0, 0]], u.copy())
+    except Exception as error:
+        return bool(re.search("truth value|scalar", str(error)))
+    return False
