@@ -1,11 +1,10 @@
 """A leg as one sparse nonlinear programme, solved by IPOPT.
 
-Every interval of the mesh has the same equations, so they are differentiated once and
-the pieces are added into the large matrices. That makes a new mesh cheap to set up.
+Every ``interval`` of the mesh has the same equations, so they are differentiated once
+and the pieces are added into the large matrices. That makes a new mesh cheap to set up.
 """
 
 from functools import cache
-from itertools import compress
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -14,21 +13,17 @@ import numpy as np
 from fishlib.core.arguments import Array
 from fishlib.core.errors import ConvergenceError
 from fishlib.numerics import ipopt
-from fishlib.numerics.control.equations import INSIDE, Equations
+from fishlib.numerics.control.equations import Equations
 from fishlib.numerics.control.guess import NO_MAXIMUM, Scales
-from fishlib.numerics.control.plans import Leg, Plan, at_mesh, basis, both_ends
-from fishlib.numerics.tracing import compiled, evaluate_columns
-
-#: The start of an interval and its three Radau points, and their quadrature weights.
-RADAU = np.array([0, (4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])
-WEIGHTS = np.array([(16 - 6**0.5) / 36, (16 + 6**0.5) / 36, 1 / 9])
+from fishlib.numerics.control.interval import WEIGHTS, Interval
+from fishlib.numerics.control.plans import Leg, Plan, at_mesh, both_ends
+from fishlib.numerics.tracing import evaluate_columns
 
 FIRST_JUMP = 0.01  # of a control's size: the guess for its jumps, clear of their bound
 FAINTEST = 1e-4  # the cost of a jump is discounted no further than this
 SLIGHTEST = 1e-3  # of its size: a control counts as this large, in the cost of a jump
 ON_BOUND = 1e-6  # of its size: how near to a bound that binds IPOPT leaves a control
 SPAN = 1000  # the factor of growth that one unit can serve
-LEEWAY = 1e-10  # of its size, in a constraint: a barrier needs an interior
 LEAST_WEIGHT = 1e-200  # keeps a discount factor from underflowing to zero
 # Iterations times intervals, so that a hopeless solve on a fine mesh ends in seconds.
 WORK, FEWEST_ITERATIONS = 60_000, 60
@@ -88,101 +83,32 @@ class Settings(NamedTuple):
 
 
 class Collocation:
-    """The programme for any mesh.
-
-    A control runs in straight lines, but a ``linear`` one moves in steps unless it has
-    a constraint to follow. The unknowns ``z`` of an interval are its first state and
-    control, the states at its inner points, the size of each linear control's next
-    jump, and the next state and control. A small cost on those jumps keeps a singular
-    arc from chattering.
-    """
+    """The programme for any mesh. Its unknowns ``w`` are those of all the intervals."""
 
     def __init__(self, equations: Equations, linear: tuple[bool, ...]) -> None:
-        n, m, discrete = equations.n, equations.m, equations.discrete
-        self.equations = equations
-        self.stepped = discrete | np.array(linear) & ~equations.constrained
-        self.nodes = RADAU[[0, -1]] if discrete else RADAU
-        self.jumps = [] if discrete else np.flatnonzero(linear).tolist()
-        inner = len(self.nodes) - 2
-        self.stride = n + m + inner * n + len(self.jumps)
-        starts = [0, *(n + m + n * np.arange(inner)), self.stride]
-        self.x_at = np.add.outer(np.arange(n), starts)
-        self.u_at = np.add.outer(n + np.arange(m), [0, self.stride])
-
-        z, unit = (ca.SX.sym(name, self.stride + n + m) for name in ("z", "unit"))
-        numbers, payoff, extras, g = self._interval(z * unit)
-        numbers = ca.vertcat(numbers, unit)
-        self.defect_at = (
-            self.x_at[:, 1:].ravel("F").tolist()
-        )  # the state of each defect
-        g[: len(self.defect_at)] /= unit[self.defect_at]
-        cost, sigma, lam = -payoff - extras, ca.SX.sym("sigma"), ca.SX.sym("l", g.shape)
-        hessian = ca.triu(ca.hessian(sigma * cost + ca.dot(lam, g), z)[0])
-        self.cost = compiled([z, numbers], [cost])
-        self.residual = compiled([z, numbers], [g])
-        self.gradient = compiled([z, numbers], [ca.gradient(cost, z)])
-        self.jacobian = ca.Function("jacobian", [z, numbers], [ca.jacobian(g, z)])
-        self.hessian = ca.Function("hessian", [z, numbers, sigma, lam], [hessian])
-        slope = ca.gradient(payoff - ca.dot(lam, g), z)
-        self.worth = compiled([z, numbers, lam], [payoff, slope[:n]])
+        self.equations, self.interval = equations, Interval(equations, linear)
         self.solver = cache(self._solver)
 
-    def _interval(self, z: ca.SX) -> tuple[ca.SX, ...]:
-        """One interval's numbers, its payoff, its scrap value less the cost of jumps,
-        and its constraints: first those that must be zero, then those at least zero.
-        """
-        e = self.equations
-        t, h, weight, last_weight = ca.SX.sym("numbers", 4).elements()
-        x_size = ca.SX.sym("x_size", e.n)
-        u_size, jump_cost = ca.SX.sym("u_size", e.m), ca.SX.sym("jump_cost", e.m)
-        c_size = ca.SX.sym("c_size", len(e.mixed))
-        sizes = x_size, u_size, c_size
-        numbers = ca.vertcat(t, h, weight, last_weight, jump_cost, *sizes, e.p)
-        x = [z[at] for at in self.x_at.T.tolist()]
-        u, after = (z[at] for at in self.u_at.T.tolist())
-        # The inner test keeps a NaN in the scrap's slope out of all other intervals.
-        scrap = e.scrap(ca.if_else(last_weight, x[-1] * x_size, 0), e.p)[0]
-        extras = ca.if_else(last_weight, last_weight * scrap, 0)
-
-        def rates(t: ca.SX, x: ca.SX, u: ca.SX) -> list[Any]:
-            f, g, margins = e.rates(t, x * x_size, u * u_size, e.p)
-            return [f / x_size, g, (margins / c_size + LEEWAY).elements()]
-
-        # A constraint on the states alone is imposed where an interval ends, so once.
-        f, g, margins = rates(t if e.discrete else t + INSIDE * h, x[0], u)
-        inequalities = list(compress(margins, e.mixed))
-        if e.discrete:
-            inequalities += compress(rates(t + 1, x[1], u)[2], ~e.mixed)
-            return numbers, weight * g, extras, ca.vertcat(f - x[1], *inequalities)
-
-        payoff, defects = 0, []
-        slopes = basis(RADAU, RADAU, derivative=True)
-        for j, c in enumerate(RADAU[1:].tolist(), start=1):
-            share = ca.DM(np.where(self.stepped, 0, c))
-            control = (1 - share) * u + share * after
-            f, g, margins = rates(t + min(c, 1 - INSIDE) * h, x[j], control)
-            payoff += WEIGHTS[j - 1] * h * ca.exp(-e.rate * c * h) * g
-            defects.append(h * f - ca.horzcat(*x) @ slopes[j])
-            inequalities += margins
-        for i, j in enumerate(self.jumps):
-            size, jump = z[self.stride - 1 - i], after[j] - u[j]
-            inequalities += [size - jump, size + jump]
-            extras -= jump_cost[j] * size
-        return numbers, weight * payoff, extras, ca.vertcat(*defects, *inequalities)
-
-    def _places(self, count: int) -> Any:
-        """Where each interval's unknowns (a column) are kept among all of them."""
-        own = np.arange(self.cost.numel_in(0))
-        return np.add.outer(own, self.stride * np.arange(count))
+    def solve(self, leg: Leg, times: Array, start: Plan, settings: Settings) -> Plan:
+        """The best plan on a given mesh, climbing from ``start``."""
+        posed = _Posed(self.interval, leg, times, start, settings)
+        solver = self.solver(len(times) - 1, settings.cautious)
+        try:
+            found = ipopt.minimize(solver, **posed.arguments())
+        except ConvergenceError as status:
+            advice = ADVICE.get(str(status), OTHERWISE)
+            message = f"IPOPT found no optimum ({status}); {advice}"
+            raise ConvergenceError(message) from None
+        return posed.plan(found)
 
     def _solver(self, count: int, cautious: bool) -> ca.Function:
         """IPOPT for ``count`` intervals, with derivatives put together from theirs."""
-        places = self._places(count).ravel("F").tolist()
+        one, places = self.interval, _places(self.interval, count).ravel("F").tolist()
         shape = len(places), places[-1] + 1
         pick = ca.DM(ca.Sparsity.triplet(*shape, range(len(places)), places), 1)
-        w, p = ca.MX.sym("w", shape[1]), ca.MX.sym("p", count * self.cost.numel_in(1))
+        w, p = ca.MX.sym("w", shape[1]), ca.MX.sym("p", count * one.cost.numel_in(1))
         sigma = ca.MX.sym("sigma")
-        lam = ca.MX.sym("lam", count * self.residual.numel_out(0))
+        lam = ca.MX.sym("lam", count * one.residual.numel_out(0))
         point = [ca.reshape(column, -1, count) for column in (w[places], p)]
 
         def each(function: ca.Function, *more: ca.MX) -> ca.MX:
@@ -192,10 +118,11 @@ class Collocation:
             pattern = ca.kron(ca.Sparsity.diag(count), function.sparsity_out(0))
             return ca.sparsity_cast(each(function, *more), pattern)
 
-        f, g = ca.sum2(each(self.cost)), ca.vec(each(self.residual))
-        gradient = pick.T @ ca.vec(each(self.gradient))
-        jacobian = diagonal(self.jacobian) @ pick
-        hessian = diagonal(self.hessian, sigma, ca.reshape(lam, -1, count))
+        # pick @ w lays the intervals' unknowns end to end; the rest is the chain rule.
+        f, g = ca.sum2(each(one.cost)), ca.vec(each(one.residual))
+        gradient = pick.T @ ca.vec(each(one.gradient))
+        jacobian = diagonal(one.jacobian) @ pick
+        hessian = diagonal(one.hessian, sigma, ca.reshape(lam, -1, count))
         hessian = pick.T @ hessian @ pick
         derivatives = {
             "grad_f": ca.Function("grad_f", [w, p], [f, gradient]),
@@ -208,78 +135,102 @@ class Collocation:
             options["ipopt.max_iter"] = min(options["ipopt.max_iter"], affordable)
         return ipopt.solver({"x": w, "p": p, "f": f, "g": g}, options)
 
-    def solve(self, leg: Leg, times: Array, start: Plan, settings: Settings) -> Plan:
-        """The best plan on a given mesh, climbing from ``start``."""
-        e, scales, count = self.equations, settings.scales, len(times) - 1
-        places = self._places(count)
-        x_at, u_at = places[self.x_at].transpose(0, 2, 1), places[self.u_at]
-        u_at = np.c_[u_at[:, 0], u_at[:, 1, -1]]
-        x_size, u_size = scales.x[:, None, None], scales.u[:, None]
-        points = times[:-1, None] + np.outer(np.diff(times), self.nodes)
 
-        # The unknowns w, and their bounds.
+class _Posed:
+    """One solve: a plan turned into IPOPT's flat arrays, and its answer turned back.
+
+    ``w`` holds the unknowns over their sizes, between ``low`` and ``high``. IPOPT sees
+    ``w / early``. The states are at ``x_at`` and the controls at ``u_at``.
+    """
+
+    def __init__(
+        self, one: Interval, leg: Leg, times: Array, start: Plan, settings: Settings
+    ) -> None:
+        self.one, self.leg, self.times, self.scales = one, leg, times, settings.scales
+        self.places = _places(one, len(times) - 1)
+        self.x_at = x_at = self.places[one.x_at].transpose(0, 2, 1)
+        self.u_at = u_at = at_mesh(self.places[one.u_at].transpose(0, 2, 1))
+        self.points = times[:-1, None] + np.outer(np.diff(times), one.nodes)
+        x_size, u_size = self.scales.x[:, None, None], self.scales.u[:, None]
+
         defaults = [[FIRST_JUMP], [-np.inf], [np.inf]]
-        w, low, high = np.full((3, places.max() + 1), defaults)
-        w[x_at] = start.at(points.ravel())[0].reshape(x_at.shape) / x_size
+        w, low, high = np.full((3, self.places.max() + 1), defaults)
+        w[x_at] = start.at(self.points.ravel())[0].reshape(x_at.shape) / x_size
         w[u_at] = start.at(times)[1] / u_size
         low[x_at] = settings.floor[:, None, None]
         low[u_at], high[u_at] = leg.low[:, None] / u_size, leg.high[:, None] / u_size
         fixed = ~np.isnan(leg.end)
         for at, value in [
-            (x_at[:, 0, 0], leg.start / scales.x),
-            (x_at[fixed, -1, -1], (leg.end / scales.x)[fixed]),
-            (u_at[:, -1] if e.discrete else [], 0),  # a map has no last control
+            (x_at[:, 0, 0], leg.start / self.scales.x),
+            (x_at[fixed, -1, -1], (leg.end / self.scales.x)[fixed]),
+            (u_at[:, -1] if one.equations.discrete else [], 0),  # a map has no last u
         ]:
             low[at] = high[at] = w[at] = value
 
-        unit = scales.payoff / count  # IPOPT's tolerances suit about one per interval
-        early = np.ones_like(w)
-        early[x_at], early[u_at] = _early_units(w[x_at], w[u_at])
+        self.w, self.low, self.high, self.early = w, low, high, np.ones_like(w)
+        self.early[x_at], self.early[u_at] = _early_units(w[x_at], w[u_at])
         numbers = _numbers(leg, times, np.abs(w[u_at]), settings)
-        numbers = np.vstack([numbers, early[places]])
-        equalities = len(self.defect_at)
-        most = np.where(np.arange(self.residual.numel_out(0)) < equalities, 0, np.inf)
-        bounds = {
-            "lbx": low / early,
-            "ubx": high / early,
-            "lbg": 0,
-            "ubg": np.tile(most, count),
-        }
-        solver = self.solver(count, settings.cautious)
-        try:
-            found = ipopt.minimize(solver, x0=w / early, p=numbers.ravel("F"), **bounds)
-        except ConvergenceError as status:
-            advice = ADVICE.get(str(status), OTHERWISE)
-            message = f"IPOPT found no optimum ({status}); {advice}"
-            raise ConvergenceError(message) from None
+        self.numbers = np.vstack([numbers, self.early[self.places]])
 
-        # The multipliers of the bounds pull on the unknowns; those of g give prices.
-        w, pull = found["x"] * early, found["lam_x"]
-        lam = found["lam_g"].reshape(count, -1).T
-        x = w[x_at] * x_size
+    def arguments(self) -> dict[str, Any]:
+        """The start, the numbers and the bounds, under CasADi's names."""
+        is_defect = np.arange(self.one.residual.numel_out(0)) < len(self.one.defects)
+        return {
+            "x0": self.w / self.early,
+            "p": self.numbers.ravel("F"),
+            "lbx": self.low / self.early,
+            "ubx": self.high / self.early,
+            "lbg": 0,
+            "ubg": np.tile(np.where(is_defect, 0, np.inf), len(self.points)),
+        }
+
+    def plan(self, found: dict[str, Array]) -> Plan:
+        """IPOPT's answer. The multipliers of the bounds ``pull`` on the unknowns, and
+        those of the residuals, ``lam``, give the shadow prices.
+        """
+        one, e, leg, u_at = self.one, self.one.equations, self.leg, self.u_at
+        x_size, u_size = self.scales.x[:, None, None], self.scales.u[:, None]
+        w, pull = found["x"] * self.early, found["lam_x"]
+        lam = found["lam_g"].reshape(len(self.points), -1).T
+
+        x, u = w[self.x_at] * x_size, w[u_at] * u_size
         u = _onto_bounds(
-            e, leg, times, x, w[u_at] * u_size, pull[u_at], u_size * early[u_at]
+            e, leg, self.times, x, u, pull[u_at], u_size * self.early[u_at]
         )
         w[u_at] = u / u_size
         u = both_ends(u)
-        u[self.stepped, :, 1] = u[self.stepped, :, 0]
-        payoffs, slopes = evaluate_columns(
-            self.worth, (w / early)[places], numbers, lam
-        )
+        u[one.stepped, :, 1] = u[one.stepped, :, 0]
+
+        unit = self.scales.payoff / len(self.points)  # of an interval's cost
+        z = (w / self.early)[self.places]
+        payoffs, slopes = evaluate_columns(one.worth, z, self.numbers, lam)
         scrap, scrap_slope = evaluate_columns(e.scrap, x[:, -1, -1], leg.p)
         payoffs = np.append(payoffs * unit, scrap * leg.weight(leg.last))
 
-        last = x_at[:, -1, -1]
-        held = np.where(np.abs(pull[last]) > w[last] - low[last], pull[last], 0)
-        prices = np.empty_like(x)
-        prices[:, :, 0], prices[:, :, -1] = slopes, np.c_[slopes[:, 1:], -held]
-        for j in range(len(self.nodes) - 2):
-            prices[:, :, j + 1] = -lam[j * e.n : (j + 1) * e.n] / WEIGHTS[j]
-        prices *= (
-            unit / (x_size * early[x_at]) / np.maximum(leg.weight(points), LEAST_WEIGHT)
-        )
+        weights = np.maximum(leg.weight(self.points), LEAST_WEIGHT)
+        prices = self._scaled_prices(w, pull, lam, slopes)
+        prices *= unit / (x_size * self.early[self.x_at]) / weights
         prices[:, -1, -1] += scrap_slope[:, 0]
-        return Plan(times, self.nodes, x, u, prices, payoffs)
+        return Plan(self.times, one.nodes, x, u, prices, payoffs)
+
+    def _scaled_prices(self, w: Array, pull: Array, lam: Array, slopes: Array) -> Array:
+        """The shadow prices at every node, in IPOPT's units and without the scrap's.
+
+        Where an interval opens, a price is the slope of its worth. At an inner point it
+        is the defect's multiplier. At the end it is the pull of a bound that binds.
+        """
+        n, last = len(slopes), self.x_at[:, -1, -1]
+        held = np.where(np.abs(pull[last]) > w[last] - self.low[last], pull[last], 0)
+        prices = np.empty(self.x_at.shape)
+        prices[:, :, 0], prices[:, :, -1] = slopes, np.c_[slopes[:, 1:], -held]
+        for j in range(len(self.one.nodes) - 2):
+            prices[:, :, j + 1] = -lam[j * n : (j + 1) * n] / WEIGHTS[j]
+        return prices
+
+
+def _places(one: Interval, count: int) -> Any:
+    """Where each interval's unknowns (a column) are kept among all of them."""
+    return np.add.outer(np.arange(one.cost.numel_in(0)), one.stride * np.arange(count))
 
 
 def _early_units(x: Array, u: Array) -> tuple[Array, Array]:
@@ -302,7 +253,7 @@ def _numbers(leg: Leg, times: Array, level: Array, settings: Settings) -> Array:
     mean = np.maximum(level[:, :-1] @ h / leg.span, SLIGHTEST)
     level = np.maximum(both_ends(level).max(axis=2), mean[:, None])
     jump_cost = settings.jump_cost * len(h) * np.maximum(weights[:-1], FAINTEST) / level
-    weights *= len(h) / scales.payoff
+    weights *= len(h) / scales.payoff  # IPOPT's tolerances suit a cost of 1 for each
     last_weight = np.where(times == leg.last, weights, 0)[1:]
     shared = np.tile(np.r_[scales.x, scales.u, scales.c, leg.p][:, None], len(h))
     return np.vstack([times[:-1], h, weights[:-1], last_weight, jump_cost, shared])

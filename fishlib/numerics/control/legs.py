@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from fishlib.core.arguments import Array
-from fishlib.numerics.control.collocation import RADAU
 from fishlib.numerics.control.equations import Equations
+from fishlib.numerics.control.interval import RADAU
 from fishlib.numerics.control.plans import EXHAUSTED, Leg, Plan, basis, magnitude, peak
 
 # In units of 1 / discount: the longest stretch solved as one leg, how much of a leg is
