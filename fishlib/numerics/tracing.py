@@ -7,9 +7,8 @@ with that before it is handed out.
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -118,10 +117,7 @@ def _compare(
             values[:, k].copy() if isinstance(argument, list) else values[0, k]
             for argument, values in zip(arguments, inputs, strict=True)
         ]
-        result = np.ravel(function(*floats))
-        if result.dtype == object:  # it reads a parameter that was left symbolic
-            return compiled([symbols], [_column(result)])(points[:, k]).full().ravel()
-        return result
+        return np.ravel(function(*floats))
 
     confirm(name, on_floats, found)
 
@@ -153,35 +149,49 @@ def confirm(name: str, on_floats: Callable[[int], Any], found: Array) -> None:
         )
 
 
-@dataclass(frozen=True)
-class Traced:
-    """A model's equations ``f`` in the symbols for time, states, controls and the
-    parameters chosen to vary. ``model`` is the copy that holds those parameters.
+class Formula(NamedTuple):
+    """A column ``f`` in the symbols for time, the states, the controls, and the
+    parameters that were chosen to vary.
     """
 
-    model: Model
     t: ca.SX
     x: ca.SX
     u: ca.SX
     p: ca.SX
     f: ca.SX
 
+    @property
+    def symbols(self) -> ca.SX:
+        """All the symbols, in one column."""
+        return ca.vertcat(self.t, self.x, self.u, self.p)
 
-def trace(model: Model, varied: Sequence[str] = ()) -> Traced:
-    """The equations of ``model``, with the parameters in ``varied`` left symbolic."""
-    if any(np.isfinite(cap) for cap in caps_of(model).values()):
-        raise ValueError("model has caps, which only simulate and scan can follow")
+    @property
+    def uses_time(self) -> bool:
+        return ca.depends_on(self.f, self.t)
+
+
+def formula_of(
+    function: Callable[..., Any], name: str, model: Model, varied: Sequence[str]
+) -> Formula:
+    """The formula of ``function(model, t, x, u)``, which is handed a copy of the model
+    with symbols for its ``varied`` parameters.
+    """
     t, x = ca.SX.sym("t"), ca.SX.sym("x", len(model.states))
     u, p = ca.SX.sym("u", len(model.controls)), ca.SX.sym("p", len(varied))
 
-    def having(values: Any) -> Model:
-        return with_parameters(model, dict(zip(varied, values, strict=True)))
+    def with_values(t: Any, x: Any, u: Any, values: Any) -> Any:
+        copy = with_parameters(model, dict(zip(varied, values, strict=True)))
+        return function(copy, t, x, u)
 
-    def rhs(t: Any, x: Any, u: Any, values: Any) -> list[Any]:
-        return equations(having(values), t, x, u)
+    f = expression(with_values, name, t, x.elements(), u.elements(), p.elements())
+    return Formula(t, x, u, p, f)
 
-    f = expression(rhs, "rhs", t, x.elements(), u.elements(), p.elements())
-    return Traced(having(wrapped(p.elements(), _casadi)), t, x, u, p, f)
+
+def trace(model: Model, varied: Sequence[str] = ()) -> Formula:
+    """The equations of a model that has no caps."""
+    if any(np.isfinite(cap) for cap in caps_of(model).values()):
+        raise ValueError("model has caps, which only simulate and scan can follow")
+    return formula_of(equations, "rhs", model, varied)
 
 
 class InPlace:

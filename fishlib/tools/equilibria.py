@@ -59,7 +59,7 @@ def equilibria(model: Model, control: Any = None) -> pd.DataFrame:
     check_model(model)
     counted = populations(model)
     traced = trace(model)
-    if ca.depends_on(traced.f, traced.t):
+    if traced.uses_time:
         raise ValueError("model depends on time, so it has no fixed equilibria")
     x, f = traced.x, ca.substitute(traced.f, traced.u, constant(model, control))
     change = f - x if isinstance(model, Map) else f

@@ -42,7 +42,7 @@ def linearize(model: Model, state: Any, control: Any = None) -> tuple[Array, Arr
     check_model(model)
     point = check_state(model, state, "state"), constant(model, control)
     traced = trace(model)
-    if ca.depends_on(traced.f, traced.t):
+    if traced.uses_time:
         raise ValueError("model depends on time, so it has no fixed linearisation")
     variables = [traced.x, traced.u]
     slopes = compiled(variables, [ca.jacobian(traced.f, v) for v in variables])

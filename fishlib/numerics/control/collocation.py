@@ -149,7 +149,8 @@ class _Posed:
         self.one, self.leg, self.times, self.scales = one, leg, times, settings.scales
         self.places = _places(one, len(times) - 1)
         self.x_at = x_at = self.places[one.x_at].transpose(0, 2, 1)
-        self.u_at = u_at = at_mesh(self.places[one.u_at].transpose(0, 2, 1))
+        u_at: Any = at_mesh(self.places[one.u_at].transpose(0, 2, 1))
+        self.u_at = u_at
         self.points = times[:-1, None] + np.outer(np.diff(times), one.nodes)
         x_size, u_size = self.scales.x[:, None, None], self.scales.u[:, None]
 

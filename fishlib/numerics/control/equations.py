@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 
 from fishlib.core.arguments import Array
-from fishlib.core.model import Map, populations, rebound
+from fishlib.core.model import Map, Model, populations, rebound, with_parameters
 from fishlib.core.problem import Problem
 from fishlib.numerics.control.plans import Leg
 from fishlib.numerics.interrupts import stop_if_interrupted
@@ -16,9 +16,10 @@ from fishlib.numerics.stepping.pulses import Timing, timing_of
 from fishlib.numerics.stepping.system import System
 from fishlib.numerics.tracing import (
     DECISIONS,
+    Formula,
     compiled,
     evaluate_columns,
-    expression,
+    formula_of,
     trace,
     uses,
 )
@@ -43,23 +44,27 @@ class Equations:
 
     def __init__(self, problem: Problem, varied: Sequence[str] = ()) -> None:
         self.problem, self.varied = problem, varied
-        traced = trace(problem.model, varied)
-        t, x, u, f = traced.t, traced.x, traced.u, traced.f
+        t, x, u, varying, f = trace(problem.model, varied)
+        self.point = t, x, u
         self.discrete = isinstance(problem.model, Map)
         self.populations = populations(problem.model)
         self.n, self.m = x.numel(), u.numel()
 
-        def formula(name: str, *point: Any) -> ca.SX:
-            function = rebound(getattr(problem, name), problem.model, traced.model)
-            result = expression(function, name, *point)
-            if result.numel() != 1 and name != "constraints":
-                raise ValueError(f"{name} must return one number")
-            return result
+        def formula(name: str) -> ca.SX:
+            """One of the problem's functions, in the same symbols as the model."""
 
-        now = t, x.elements(), u.elements()
-        g = formula("payoff", *now)
-        scrap = formula("scrap", x.elements()) if problem.scrap else ca.SX(0)
-        c = formula("constraints", *now) if problem.constraints else ca.SX(0, 1)
+            def function(model: Model, t: Any, x: Any, u: Any) -> Any:
+                written = rebound(getattr(problem, name), problem.model, model)
+                return written(x) if name == "scrap" else written(t, x, u)
+
+            own = formula_of(function, name, problem.model, varied)
+            if own.f.numel() != 1 and name != "constraints":
+                raise ValueError(f"{name} must return one number")
+            return ca.substitute(own.f, own.symbols, ca.vertcat(t, x, u, varying))
+
+        g = formula("payoff")
+        scrap = formula("scrap") if problem.scrap else ca.SX(0)
+        c = formula("constraints") if problem.constraints else ca.SX(0, 1)
         if any(entry.op() in (ca.OP_LT, ca.OP_LE) for entry in c.elements()):
             raise ValueError(
                 "constraints must be amounts that stay at or above zero, not "
@@ -68,7 +73,7 @@ class Equations:
         involved: Any = np.array(ca.DM(ca.jacobian_sparsity(c, u), 1), bool)
         self.mixed, self.constrained = involved.any(axis=1), involved.any(axis=0)
         self.rate, final = ca.SX.sym("rate"), ca.SX.sym("final")
-        self.p = p = ca.vertcat(traced.p, self.rate, final)
+        self.p = p = ca.vertcat(varying, self.rate, final)
         self.uses_time = ca.depends_on(ca.vertcat(f, g, c), t)
         used = ca.which_depends(ca.vertcat(f, g, c, scrap), p, 1, False)
         self.unused = [name for i, name in enumerate(varied) if not used[i]]
@@ -83,7 +88,7 @@ class Equations:
         self.hamiltonian = compiled(
             [t, x, u, price, p], [hamiltonian, slope, ca.diag(curvature)]
         )
-        self.step = self._step(t, x, u)
+        self.step = self._step()
         self.repeated = cache(
             lambda function, count: function.mapaccum("run", count, NESTED)
         )
@@ -91,25 +96,25 @@ class Equations:
     @cached_property
     def kinked(self) -> bool:
         """Whether the problem has a kink or a threshold in a state or a control."""
-        x, u, p = ca.SX.sym("x", self.n), ca.SX.sym("u", self.m), np.ones(self.p.shape)
+        (_, x, u), p = self.point, np.ones(self.p.shape)
         graph = compiled([x, u], [*self.rates(0, x, u, p), self.scrap(x, p)[0]])
         return uses(graph, KINKS)
 
     def timing(self, leg: Leg, x: Array, u: Array) -> Timing:
         """When the model, the payoff or the constraints may have a pulse in a leg."""
-        problem, z = self.problem, ca.SX.sym("z", 1 + self.n + self.m)
-        point = ca.vertsplit(z, [0, 1, 1 + self.n, z.numel()])
-        formula = z, ca.vcat(self.rates(*point, leg.p))
+        problem, rates = self.problem, ca.vcat(self.rates(*self.point, leg.p))
+        formula = Formula(*self.point, ca.SX(0, 1), rates)
         written: Any = {"payoff": problem.payoff, "constraints": problem.constraints}
         system = System(problem.model, {k: f for k, f in written.items() if f})
-        system = system.having(dict(zip(self.varied, leg.p, strict=False)))
+        values = dict(zip(self.varied, leg.p, strict=False))
+        system = system.of(with_parameters(problem.model, values))
         return timing_of(system, formula, x, u, np.array([leg.first, leg.last]))
 
     def concave(self, leg: Leg, times: Array) -> bool:
         """Whether the problem is linear with a concave quadratic payoff, and so has
         only one peak.
         """
-        t, x, u = ca.SX.sym("t"), ca.SX.sym("x", self.n), ca.SX.sym("u", self.m)
+        t, x, u = self.point
         (f, g, c), z = self.rates(t, x, u, leg.p), ca.vertcat(x, u)
         if not ca.is_linear(ca.vertcat(f, c), z) or self.kinked:
             return False
@@ -121,13 +126,13 @@ class Equations:
         (entries,) = evaluate_columns(compiled([t], [second]), times[None])
         return np.linalg.eigvalsh(entries.T.reshape(-1, *second.shape)).max() <= 0
 
-    def _step(self, t: ca.SX, x: ca.SX, u: ca.SX) -> ca.Function:
+    def _step(self) -> ca.Function:
         """One period, or one Runge-Kutta step with the control running from u to v.
 
         It gives the next state, the payoff discounted to the step's start, and a slack
         that is negative if the step breaks a constraint or overdraws a population.
         """
-        h, v = ca.SX.sym("h"), ca.SX.sym("v", self.m)
+        (t, x, u), h, v = self.point, ca.SX.sym("h"), ca.SX.sym("v", self.m)
         if self.discrete:
             following, payoff, margins = self.rates(t, x, u, self.p)
             after = self.rates(t + 1, following, u, self.p)[2]

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from fishlib.core.arguments import Array, known, numbers
 from fishlib.core.model import populations
 from fishlib.numerics.stepping.system import System
+from fishlib.numerics.tracing import Formula
 
 Held = NDArray[np.int_]  # -1 at zero, +1 at the cap, 0 free
 
@@ -54,10 +55,7 @@ class Limits:
         """Numbers that turn negative at a switch."""
         return np.where(held, held * rates, self.room(y))
 
-    def vanishing(self, symbols: ca.SX, rates: ca.SX) -> list[int]:
-        """The populations whose rates are zero when they are, by a system's formula."""
-        return [
-            i
-            for i in self.counted
-            if ca.substitute(rates[i], symbols[1 + i], ca.SX(0.0)).is_zero()
-        ]
+    def vanishing(self, formula: Formula) -> list[int]:
+        """The populations whose rates are zero when they are."""
+        f, x, zero = formula.f, formula.x, ca.SX(0.0)
+        return [i for i in self.counted if ca.substitute(f[i], x[i], zero).is_zero()]

@@ -13,7 +13,7 @@ import pandas as pd
 
 from fishlib.core.arguments import Array, Mask, is_labelled
 from fishlib.core.errors import ConvergenceError
-from fishlib.core.model import Map, Model, parameters
+from fishlib.core.model import Map, Model, parameters, with_parameters
 from fishlib.core.schedules import (
     Piece,
     Rule,
@@ -68,7 +68,7 @@ class Job:
         model, values = self.system.model, by_name(member)
         own = {name: values.pop(name) for name in parameters(model) if name in values}
         steered = {name: values[name] for name in model.controls if name in values}
-        system = self.system.having(own)
+        system = self.system.of(with_parameters(model, own))
         return system, system.rule or self._control(steered)
 
     def _together(

@@ -12,7 +12,6 @@ from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-import casadi as ca
 import numpy as np
 
 from fishlib.core.arguments import Array
@@ -21,7 +20,7 @@ from fishlib.core.schedules import Piece, is_opaque, longest_step, pieces
 from fishlib.numerics.clock import hair, moments
 from fishlib.numerics.stepping.sliding import JUMP, ROUNDING
 from fishlib.numerics.stepping.system import System
-from fishlib.numerics.tracing import compiled, evaluate_columns
+from fishlib.numerics.tracing import Formula, compiled, evaluate_columns
 
 SPACING = np.pi / 3  # steps between samples: irrational, so that no year keeps in step
 WINDOW = 5  # samples: a pulse's own, and two on each side
@@ -38,13 +37,13 @@ class Timing(NamedTuple):
 
 def timing_of(
     system: System,
-    formula: tuple[ca.SX, ca.SX] | None,
+    formula: Formula | None,
     start: Array,
     control: Any,
     times: Array,
 ) -> Timing:
     """What a solver must know to miss no pulse. ``formula`` is the system's, if any."""
-    uses_time = formula is None or ca.depends_on(formula[1], formula[0][0])
+    uses_time = formula is None or formula.uses_time
     step = longest_step(times, control, uses_time)
     if step == np.inf:
         return Timing()
@@ -55,14 +54,14 @@ def timing_of(
 
 def safe_step(
     system: System,
-    formula: tuple[ca.SX, ca.SX] | None,
+    formula: Formula | None,
     start: Array,
     schedule: Sequence[Piece],
     named: Array,
     step: float,
 ) -> float:
     """``step``, shortened until it misses no pulse but those at the ``named`` times."""
-    function = formula and compiled([formula[0]], [formula[1]])
+    function = formula and compiled([formula.t, formula.x, formula.u], [formula.f])
 
     def sampled(t: Array, x: Array, piece: Piece) -> Array:
         """The rates at the state ``x``, with a column for each time."""
@@ -70,9 +69,8 @@ def safe_step(
             with suppress(Exception):  # the run itself may never come to this state
                 return np.transpose([system.rates(s, x, piece.at(s)) for s in t])
             return np.zeros((1, len(t)))
-        u = np.outer(piece.at(t[0]), np.ones_like(t)) if piece.fixed else piece.at(t)
-        points = np.vstack([t, np.outer(x, np.ones_like(t)), u])
-        return evaluate_columns(function, points)[0]
+        u = piece.at(t[0]) if piece.fixed else piece.at(t)
+        return evaluate_columns(function, t[None], x, u)[0]
 
     def misses_a_pulse(piece: Piece, step: float) -> bool:
         t = np.arange(piece.start, piece.stop, SPACING * step)[1:]

@@ -21,7 +21,7 @@ from fishlib.numerics.stepping.limits import Held, Limits
 from fishlib.numerics.stepping.pace import Pace, stuck
 from fishlib.numerics.stepping.sliding import first_true, mixture
 from fishlib.numerics.stepping.system import TINY, System
-from fishlib.numerics.tracing import InPlace, compiled
+from fishlib.numerics.tracing import Formula, InPlace, compiled
 
 TOLERANCE = 1e-11  # for one step; errors add up to well under 1e-6
 # Each restart errs by about the tolerance, and always the same way. So many pieces
@@ -48,7 +48,7 @@ class Run:
     def __init__(
         self,
         system: System,
-        formula: tuple[ca.SX, ca.SX] | None,
+        formula: Formula | None,
         limits: Limits,
         times: Array,
         max_step: float,
@@ -57,7 +57,7 @@ class Run:
         self.max_step, self.span = max_step, times[-1] - times[0]
         self.rows = np.empty((len(times), len(system.names)))
         self.peak = np.zeros(len(system.names))
-        self.fast = _compiled(system, limits, *formula) if formula else None
+        self.fast = _compiled(system, limits, formula) if formula else None
         self.tolerance, self.sliding = TOLERANCE, False
         self.pace = Pace(times[0], times[-1])
 
@@ -261,15 +261,13 @@ class Run:
             self.rows[first:last] = by.dense_output()(self.times[first:last]).T
 
 
-def _compiled(
-    system: System, limits: Limits, symbols: ca.SX, rates: ca.SX
-) -> InPlace | None:
+def _compiled(system: System, limits: Limits, formula: Formula) -> InPlace | None:
     """The rates as a function of the time, the whole of ``y``, and the controls.
 
     There is none if a switch may come, since the run must then be watched.
     """
-    if limits.capped or limits.vanishing(symbols, rates) != limits.counted:
+    if limits.capped or limits.vanishing(formula) != limits.counted:
         return None
-    entries, after_states = symbols.elements(), 1 + len(system.model.states)
-    entries.insert(after_states, ca.SX.sym("totals", len(system.totals)))
-    return InPlace(compiled([ca.vcat(entries)], [rates]))
+    totals = ca.SX.sym("totals", len(system.totals))
+    point = ca.vertcat(formula.t, formula.x, totals, formula.u)
+    return InPlace(compiled([point], [formula.f]))

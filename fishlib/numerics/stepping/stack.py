@@ -8,15 +8,16 @@ import casadi as ca
 import numpy as np
 
 from fishlib.core.arguments import Array
-from fishlib.core.model import Flow, caps_of, with_parameters
+from fishlib.core.model import Flow, Model, caps_of
 from fishlib.numerics.stepping.limits import Limits
 from fishlib.numerics.stepping.system import TINY, System
 from fishlib.numerics.tracing import (
     DECISIONS,
+    Formula,
     InPlace,
     compiled,
     evaluate_columns,
-    expression,
+    formula_of,
     uses,
 )
 
@@ -42,20 +43,22 @@ class Stack:
         self, system: System, values: Mapping[str, Array], gains: Array
     ) -> None:
         self.n, self.gains, count = len(system.model.states), gains, gains.shape[1]
-        symbols, rates = system.formula(list(values))
+        formula = system.formula(list(values))
         parameters = np.reshape(list(values.values()), (-1, count))
-        self.limits = Limits(system, _caps(system, list(values), parameters), (count,))
+        self.limits = Limits(
+            system, _caps(system.model, list(values), parameters), (count,)
+        )
         is_flow = isinstance(system.model, Flow)
-        self.logged = self.limits.vanishing(symbols, rates) if is_flow else []
+        self.logged = self.limits.vanishing(formula) if is_flow else []
         self.bounds = deepcopy(self.limits)
         self.bounds.floor[self.logged] = -np.inf
 
-        written = compiled([symbols], [rates])
-        self.uses_time = ca.depends_on(rates, symbols[0])
+        written = compiled([formula.symbols], [formula.f])
+        self.uses_time = formula.uses_time
         self.can_jump = uses(written, DECISIONS)
         self.timing_varies = self.uses_time and _warps_time(written, len(values))
 
-        function = _in_logarithms(symbols, rates, self.logged)
+        function = _in_logarithms(formula, self.logged)
         self.fast = InPlace(_side_by_side(function, count), count)
         ends = np.cumsum([1, self.n, len(gains), len(values)])
         self.t, self.z, self.u, p, self.base = np.split(self.fast.point, ends)
@@ -91,28 +94,21 @@ class Stack:
         return self.rates(t, y).copy()
 
 
-def _caps(system: System, names: list[str], parameters: Array) -> dict[str, Array]:
+def _caps(model: Model, varied: list[str], parameters: Array) -> dict[str, Array]:
     """Each member's caps, by state."""
-    if not (capped := caps_of(system.model)):
-        return {}
-
-    def caps(given: Any) -> list[Any]:
-        model = with_parameters(system.model, dict(zip(names, given, strict=True)))
-        return [*caps_of(model).values()]
-
-    p = ca.SX.sym("p", len(names))
-    formula = compiled([p], [expression(caps, "caps", p.elements())])
-    return dict(zip(capped, evaluate_columns(formula, parameters)[0], strict=True))
+    caps = formula_of(lambda copy, *_: [*caps_of(copy).values()], "caps", model, varied)
+    (found,) = evaluate_columns(compiled([caps.p], [caps.f]), parameters)
+    return dict(zip(caps_of(model), found, strict=True))
 
 
-def _in_logarithms(symbols: ca.SX, rates: ca.SX, logged: list[int]) -> ca.Function:
+def _in_logarithms(formula: Formula, logged: list[int]) -> ca.Function:
     """The rates of ``z``, as a function of the same symbols and then the bases."""
-    rates, bases = ca.SX(rates), ca.SX.sym("base", len(logged))
+    rates, bases = ca.SX(formula.f), ca.SX.sym("base", len(logged))
     for i, base in zip(logged, bases.elements(), strict=True):
-        x = symbols[1 + i]
+        x = formula.x[i]
         rates[i] /= x + TINY
         rates = ca.substitute(rates, x, base * ca.exp(x))
-    return compiled([ca.vertcat(symbols, bases)], [ca.cse(rates)])
+    return compiled([ca.vertcat(formula.symbols, bases)], [ca.cse(rates)])
 
 
 def _warps_time(function: ca.Function, count: int) -> bool:

@@ -8,14 +8,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import casadi as ca
 import numpy as np
 
 from fishlib.core.arguments import Array
 from fishlib.core.errors import ConvergenceError
-from fishlib.core.model import Model, Rate, equations, rebound, scalar, with_parameters
+from fishlib.core.model import Model, Rate, equations, rebound, scalar
 from fishlib.core.schedules import Rule
-from fishlib.numerics.tracing import expression
+from fishlib.numerics.tracing import Formula, formula_of
 
 Totals = Sequence[str] | Mapping[str, Rate]
 Report = Callable[[float], object]  # hears how far the time has got
@@ -47,12 +46,13 @@ class System:
     def names(self) -> list[str]:
         return [*self.model.states, *self.totals]
 
-    def having(self, values: Mapping[str, Any]) -> "System":
-        """The system with other parameters, which the model's own methods follow."""
-        old, new = self.model, with_parameters(self.model, values)
-        totals = {name: rebound(rate, old, new) for name, rate in self.totals.items()}
-        rule = self.rule and Rule(rebound(self.rule.function, old, new))
-        return System(new, totals, rule)
+    def of(self, model: Model) -> "System":
+        """The system of a changed copy of the model, which its own methods follow."""
+        if model is (old := self.model):
+            return self
+        totals = {name: rebound(rate, old, model) for name, rate in self.totals.items()}
+        rule = self.rule and Rule(rebound(self.rule.function, old, model))
+        return System(model, totals, rule)
 
     def entries(self, t: Any, x: Any, u: Any) -> list[Any]:
         """The equations as written. Each gets arrays of its own, to change at will."""
@@ -67,22 +67,13 @@ class System:
         """The equations on plain floats."""
         return np.array(self.entries(t, y[: len(self.model.states)], u), dtype=float)
 
-    def formula(self, varied: Sequence[str] = ()) -> tuple[ca.SX, ca.SX]:
-        """The symbols for time, states, controls and ``varied`` parameters in one
-        column, and the equations in them.
-        """
-        sizes = len(self.model.states), len(self.model.controls), len(varied)
-        t, (x, u, p) = ca.SX.sym("t"), (ca.SX.sym("z", n).elements() for n in sizes)
+    def formula(self, varied: Sequence[str] = ()) -> Formula:
+        """The equations in symbols, which stand for the ``varied`` parameters too."""
 
-        def entries(t: Any, x: Any, u: Any, values: Any) -> list[Any]:
-            system = (
-                self.having(dict(zip(varied, values, strict=True))) if varied else self
-            )
-            return system.entries(t, x, u)
+        def entries(model: Model, *point: Any) -> list[Any]:
+            return self.of(model).entries(*point)
 
-        return ca.vcat([t, *x, *u, *p]), expression(
-            entries, "rhs or a total", t, x, u, p
-        )
+        return formula_of(entries, "rhs or a total", self.model, varied)
 
     def not_finite(self, t: float, values: Array) -> ConvergenceError:
         """The error for equations that have stopped giving numbers."""
