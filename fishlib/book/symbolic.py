@@ -109,7 +109,7 @@ class Symbolic:
         self.jacobian = self.f.jacobian(self.x)
 
         variables, n = [self.t, *self.x, *self.u], len(self.x)
-        points = probes(len(variables))
+        points = np.abs(probes(len(variables)))  # most symbols are declared positive
         formulas = sp.lambdify([*variables, *self.values], list(self.f), "scipy")
         numbers = np.array(list(self.values.values()), dtype=float)
 

@@ -86,6 +86,11 @@ def one_each(value: Any, names: Sequence[str], argument: str) -> Array:
     return array
 
 
+def nonzero_or(values: Any, fallback: Any) -> Array:
+    """``values``, with ``fallback`` in place of each zero."""
+    return np.where(values != 0, values, fallback)
+
+
 def within_limit(size: float, limit: int, argument: str, unit: str) -> None:
     """Refuse a request too large to finish, before any work is done."""
     if size > limit:

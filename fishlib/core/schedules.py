@@ -13,6 +13,7 @@ import pandas as pd
 
 from fishlib.core.arguments import (
     Array,
+    Mask,
     in_order,
     is_labelled,
     known,
@@ -25,7 +26,6 @@ from fishlib.core.model import Map, Model, scalar
 
 MAX_SEASONS = 100_000
 MAX_PERIODS = 2_000_000
-SAMPLES = 1000  # of anything that depends on time, at the least
 ROWS = 401  # of output, when only a horizon is given
 
 
@@ -181,8 +181,14 @@ class Piece(NamedTuple):
     reset: Mapping[int, float] = {}
     margin: float = 0.0
 
-    def inside(self, t: float) -> float:
-        return min(max(t, self.start + self.margin), self.stop - self.margin)
+    def inside(self, t: Any) -> Any:
+        """A time or an array of times, kept clear of the ends by the margin."""
+        if self.margin == 0:
+            return t
+        early, late = self.start + self.margin, self.stop - self.margin
+        if isinstance(t, np.ndarray):
+            return t.clip(early, late)
+        return min(max(t, early), late)  # far quicker for one number
 
 
 def increasing(value: Any, argument: str) -> Array:
@@ -217,6 +223,11 @@ def subdivided(times: Array, parts: Any) -> Array:
     return np.interp(np.arange(position[-1] + 1), position, times)
 
 
+def clear_of(others: Array, times: Array, gap: float) -> Mask:
+    """Which ``times`` have none of the sorted ``others`` within ``gap`` of them."""
+    return others.searchsorted(times - gap) == others.searchsorted(times + gap)
+
+
 def is_opaque(control: Any) -> bool:
     """Whether the control is a function whose jumps we cannot know in advance."""
     return callable(control) and not isinstance(control, Steps | Season)
@@ -225,12 +236,6 @@ def is_opaque(control: Any) -> bool:
 def split_rule(control: Any) -> tuple[Rule | None, Any]:
     """A control as a rule and a schedule in time, of which one is None."""
     return (control, None) if isinstance(control, Rule) else (None, control)
-
-
-def longest_step(times: Array, control: Any, uses_time: bool) -> float:
-    """A limit on a solver's step, where time itself may bring a surprise."""
-    surprises = uses_time or is_opaque(control)
-    return np.ptp(times) / SAMPLES if surprises and len(times) > 1 else np.inf
 
 
 def constant(model: Model, control: Any) -> Array:

@@ -17,12 +17,13 @@ import numpy as np
 from fishlib.core.arguments import Array
 from fishlib.core.errors import ConvergenceError
 from fishlib.numerics.interrupts import stop_if_interrupted
-from fishlib.numerics.symbols import Term
+from fishlib.numerics.symbols import Term, rounded
 
 HAIR = 1e-10  # of the whole time: moments nearer than this to each other are one
 CLOCK_ROUNDING = 1e-13  # of the clock's reading, which limits that in turn
 MAX_MOMENTS = 100_000
-MAX_STAIRS = 30_000  # in a run: finer ones, as in round(t, 9), count as a slope
+MAX_STAIRS = 30_000  # in a run: finer ones, as in round(t, 9), count as a slope,
+# unless they are made into an int, which may be an index into a table
 STRAIGHT = 1e-6  # a table's slope changes by less than this share where it has no bend
 
 SUMS = {np.add, np.subtract, np.negative}
@@ -32,28 +33,34 @@ REMAINDERS = {np.remainder, np.fmod}
 STAIRS = {np.floor, np.ceil, np.trunc, np.rint, np.floor_divide}
 WAVES = {np.sin, np.cos}  # whose zero is no special moment
 
+#: From when to when, and the functions of time to follow meanwhile.
+Stretch = tuple[float, float, Sequence[Callable[[Any], object]]]
 
-def moments(
-    functions: Sequence[Callable[[Any], object]], start: float, stop: float
-) -> Array:
-    """The times between ``start`` and ``stop`` at which any function changes its form.
+
+def moments(stretches: Sequence[Stretch]) -> Array:
+    """The times at which any function changes its form.
 
     It goes from each to the next, since one branch of an ``if`` may hide another.
     """
-    found, gap = [start], hair(start, stop)
-    while found[-1] < stop - 2 * gap:
-        stop_if_interrupted()
-        if len(found) > MAX_MOMENTS:
-            raise ConvergenceError(
-                f"rhs or the control switches over {MAX_MOMENTS:,} times by "
-                f"t={found[-1]:g}: shorten the run, or use its average over time"
-            )
-        now, watch = found[-1] + gap, _Watch((stop - start) / MAX_STAIRS)
-        for function in functions:
-            with suppress(Exception):  # what it did before it failed still counts
-                function(_Time(_Line(now, 1.0), watch))
-        found.append(now + watch.wait)
-    return np.array(found[1:-1])
+    first, last = stretches[0][0], stretches[-1][1]
+    found, gap = [], hair(first, last)
+    for now, stop, functions in stretches:
+        while True:
+            stop_if_interrupted()
+            watch = _Watch(shortest_stair=(last - first) / MAX_STAIRS)
+            for function in functions:
+                with suppress(Exception):  # what it did before it failed still counts
+                    function(_Time(_Line(now + gap, 1.0), watch))
+            now = now + gap + watch.wait
+            if now + gap >= stop - gap:  # no room is left between the two
+                break
+            found.append(now)
+            if len(found) > MAX_MOMENTS:
+                raise ConvergenceError(
+                    f"rhs or the control switches over {MAX_MOMENTS:,} times by "
+                    f"t={now:g}: shorten the run, or use its average over time"
+                )
+    return np.array(found)
 
 
 def hair(start: float, stop: float) -> float:
@@ -68,6 +75,10 @@ class _Line:
     value: Any
     slope: Any
 
+    @property
+    def moves(self) -> bool:
+        return self.slope != 0
+
 
 @dataclass
 class _Watch:
@@ -77,37 +88,48 @@ class _Watch:
     wait: float = np.inf
 
     def __call__(self, operation: Any, *operands: Any) -> Any:
+        """The result as a line, or as a plain number if it is none."""
         lines = [a if isinstance(a, _Line) else _Line(a, 0.0) for a in operands]
-        a, b = lines[0], lines[-1]
+        a = lines[0]
+        b = lines[-1] if len(lines) > 1 else _Line(1, 0.0)  # floor(a) is a // 1
         value = operation(*(line.value for line in lines))
+
+        # These make a line of lines, and name no moment.
         if operation in SUMS:
             return _Line(value, operation(*(line.slope for line in lines)))
-        if operation is np.multiply and not (a.slope and b.slope):
+        if operation is np.multiply and not (a.moves and b.moves):
             return _Line(value, a.slope * b.value + a.value * b.slope)
-        if operation is np.divide and not b.slope:
+        if operation is np.divide and not b.moves:
             return _Line(value, a.slope / b.value)
+        if operation is np.where:
+            return lines[1] if a.value != 0 else b
+        if operation in STAIRS and abs(b.value) < abs(a.slope) * self.shortest_stair:
+            return _Line(a.value / b.value, a.slope / b.value)
 
-        if operation in COMPARISONS or operation in CHOICES:
-            self.reaches(_Line(a.value - b.value, a.slope - b.slope), 0)
-        elif operation in REMAINDERS or operation in STAIRS:
-            unit = b.value if len(lines) == 2 else 1
-            if operation in STAIRS and abs(unit) < abs(a.slope) * self.shortest_stair:
-                return _Line(a.value / unit, a.slope / unit)
-            lower = value - 0.5 if operation is np.rint else a.value // unit
-            self.reaches(a, unit * (lower + np.arange(2)))
-        elif operation not in WAVES:  # a kink, the middle of a ramp, a bump's top
-            self.reaches(a, 0)
-            self.reaches(b, 0)
-
+        # The others may name one, and some of them make a line until then.
+        self._note_moment(operation, a, b, value)
         if operation in CHOICES:
             return a if value == a.value else b
         if operation is np.absolute:
             return _Line(value, np.sign(a.value) * a.slope)
         return _Line(value, a.slope) if operation in REMAINDERS else value
 
+    def _note_moment(self, operation: Any, a: _Line, b: _Line, value: Any) -> None:
+        """Note when the operation, which now gives ``value``, will change its form."""
+        if operation in COMPARISONS or operation in CHOICES:
+            self.reaches(_Line(a.value - b.value, a.slope - b.slope), 0)
+        elif operation in REMAINDERS or operation in STAIRS:
+            lower = value - 0.5 if operation is np.rint else a.value // b.value
+            self.reaches(a, b.value * np.array([lower, lower + 1]))
+        elif getattr(operation, "func", None) is np.interp:
+            self.reaches(a, _bends(a.value, **operation.keywords))
+        elif operation not in WAVES:  # a kink, the middle of a ramp, a bump's top
+            self.reaches(a, 0)
+            self.reaches(b, 0)
+
     def reaches(self, line: _Line, levels: Any) -> None:
         """Note when a line will come to the first of some levels."""
-        if line.slope:
+        if line.moves:
             waits = np.asarray((levels - line.value) / line.slope)
             self.wait = waits.min(initial=self.wait, where=waits >= 0)
 
@@ -120,7 +142,7 @@ class _Time(Term):
     def of(self, value: Any) -> Any:
         if not isinstance(value, _Line):
             return value
-        return _Time(value, self.algebra) if value.slope else value.value
+        return _Time(value, self.algebra) if value.moves else value.value
 
     def __bool__(self) -> bool:
         return bool(self.value.value)
@@ -130,31 +152,34 @@ class _Time(Term):
         return float(self.value.value)
 
     def __int__(self) -> int:
-        return int(float(np.trunc(self)))
+        self.algebra.reaches(self.value, np.floor(self.value.value) + np.array([0, 1]))
+        return int(self.value.value)
+
+    __index__ = __int__
 
     def __floor__(self) -> int:
-        return int(float(np.floor(self)))
+        return int(np.floor(self))
 
     def __ceil__(self) -> int:
-        return int(float(np.ceil(self)))
+        return int(np.ceil(self))
 
     def __round__(self, digits: int | None = None) -> Any:
-        rounded = np.rint(self * 10.0 ** (digits or 0))
-        return round(float(rounded)) if digits is None else rounded / 10.0**digits
+        return int(np.rint(self)) if digits is None else rounded(self, digits)
 
     def __array_function__(
         self, function: Any, types: Any, arguments: Any, options: Any
     ) -> Any:
-        if function in (np.round, np.around):
-            return round(self, *arguments[1:] or [options.get("decimals", 0)])
         if function is np.isclose:
             self.algebra(np.equal, *(getattr(a, "value", a) for a in arguments[:2]))
-        if function is np.interp and len(arguments) > 2:
-            self.algebra.reaches(self.value, _bends(*arguments[1:3]))
         return super().__array_function__(function, types, arguments, options)
 
 
-def _bends(knots: Any, values: Any) -> Array:
-    """The knots at which a table of straight lines changes direction."""
-    slopes = np.r_[0, np.diff(values) / np.diff(knots), 0]
-    return np.asarray(knots)[~np.isclose(slopes[1:], slopes[:-1], STRAIGHT, 0)]
+def _bends(
+    now: float, xp: Any, fp: Any, period: float | None = None, **_: Any
+) -> Array:
+    """The knots near ``now`` at which a table for ``np.interp`` may bend or jump."""
+    if period is not None:
+        nearest = now + (np.asarray(xp) - now) % period
+        return np.r_[nearest, nearest - period]
+    slopes = np.r_[np.nan, np.diff(fp) / np.diff(xp), np.nan]  # the ends always count
+    return np.asarray(xp)[~np.isclose(slopes[1:], slopes[:-1], STRAIGHT, 0)]

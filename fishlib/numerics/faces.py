@@ -5,13 +5,14 @@ while the one before it is not, nor full while nothing feeds it.
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from fishlib.core.arguments import Mask
+from fishlib.core.arguments import Array, Mask
+from fishlib.numerics.formulas import compiled, evaluate_columns
 from fishlib.numerics.roots import SIZES, scattered
-from fishlib.numerics.tracing import compiled, evaluate_columns
 
 PROBES = 256
 RARE = 1e-30  # a population too small to matter to any other
@@ -28,27 +29,19 @@ def possible_faces(change: ca.SX, x: ca.SX, counted: Mask) -> Iterator[Mask]:
     rates, n = compiled([x], [change]), len(counted)
     rng = np.random.default_rng(0)
     sizes = scattered(rng, np.geomspace(*SIZES, PROBES), counted)
-    # Each probe has random sizes, with a random set of the populations thinned out.
-    thinned = rng.random((n, PROBES)) < rng.random(PROBES)
-    thinned[:, 0] = True  # in the first probe, all are rare
-    thin = np.r_[RARE, np.full(PROBES - 1, SIZES[0])]  # 1 - exp(-RARE) would be zero
+    # In each probe a random set of the populations is scarce. In the first, all are.
+    scarce = rng.random((n, PROBES)) < rng.random(PROBES)
+    scarce[:, 0] = True
+    scarce_size = np.r_[RARE, np.full(PROBES - 1, SIZES[0])]  # 1 - exp(-RARE) is zero
 
     def is_possible(present: Mask, absent: Mask) -> bool:
         """False if an absent population is always fed, or a present one starved."""
-        # Thinned, a population is small if it is present, and zero if still undecided.
-        small = np.outer(present & counted, thin)
-        points = np.where(thinned, small, sizes) * ~absent[:, None]
+        # A scarce population that is still undecided may be absent, so it is zero.
+        small = np.outer(present & counted, scarce_size)
+        points = np.where(scarce, small, sizes) * ~absent[:, None]
         (found,) = evaluate_columns(rates, points)
-        # It is fed if something flows in at every probe, or would but for underflow.
-        flows = found > 0
-        fades = (flows & (found < FADING)).any(axis=1) & (found >= 0).all(axis=1)
-        fed = flows.all(axis=1) | (flows[:, 0] & fades)
-        # A starved population shrinks when all are rare, and no company helps it.
-        per_head = found / points
-        when_rare = per_head[:, :1]
-        no_better = per_head <= when_rare * (1 - ROUNDING)
-        starved = (no_better & (when_rare < 0)).all(axis=1)
-        return not (absent & fed | present & counted & starved).any()
+        fed, starved = _is_fed(found), _is_starved(found / points)
+        return not ((absent & fed) | (present & counted & starved)).any()
 
     def decide(present: Mask, absent: Mask) -> Iterator[Mask]:
         with np.errstate(all="ignore"):
@@ -63,3 +56,21 @@ def possible_faces(change: ca.SX, x: ca.SX, counted: Mask) -> Iterator[Mask]:
         yield from decide(present | chosen, absent)
 
     return decide(~counted, np.zeros(n, dtype=bool))
+
+
+def _is_fed(rates: Array) -> Mask:
+    """Which empty populations have an inflow at every probe.
+
+    Ricker's recruits, x exp(-x), underflow to zero from a large stock x. So an inflow
+    also counts if it is there when all are rare, and is seen to fade towards that zero.
+    """
+    flows = rates > 0
+    fades = (flows & (rates < FADING)).any(axis=1) & (rates >= 0).all(axis=1)
+    return flows.all(axis=1) | (flows[:, 0] & fades)
+
+
+def _is_starved(per_head: Array) -> Any:
+    """Which populations shrink when all are rare, and are helped by no company."""
+    when_rare = per_head[:, :1]
+    no_better = per_head <= when_rare * (1 - ROUNDING)
+    return (no_better & (when_rare < 0)).all(axis=1)

@@ -7,8 +7,8 @@ take them one by one, at about six times the cost.
 import casadi as ca
 import numpy as np
 
-from fishlib.core.arguments import Array, Mask
-from fishlib.numerics.tracing import DECISIONS, compiled, evaluate_columns, uses
+from fishlib.core.arguments import Array, Mask, nonzero_or
+from fishlib.numerics.formulas import DECISIONS, Formula, compiled, evaluate_columns
 
 STARTS = 192  # in one search, for up to FEW unknowns
 FEW, FEWEST_STARTS = 8, 32  # more unknowns get fewer starts, as each costs more
@@ -32,6 +32,7 @@ NEARBY = 1.01  # times the root
 NOTHING = 1e-45  # an equation this small at ALMOST_ZERO tends to zero
 DUST = 1e-9  # of the largest unknown: so small a one may be only a rounded zero
 UNDERFLOW = 1e-250
+MODEST = 1 / np.e  # a size at which nothing underflows, and no root is likely to lie
 SAME = 1e-5  # relative; a double root cannot be located much better
 SINGULAR = 1e-7  # the least singular value of a scaled Jacobian
 MAX_DOUBLE_ROOTS = 8  # more singular roots than this lie on a line
@@ -71,7 +72,7 @@ def find_roots(
     roots = search(np.geomspace(*SIZES, count))
     if roots.size:  # other roots tend to be of similar size to those found
         centres = np.abs(rng.choice(np.transpose(_distinct(roots)), count, axis=1))
-        roots = np.hstack([roots, search(np.where(centres, centres, 1))])
+        roots = np.hstack([roots, search(nonzero_or(centres, 1))])
     return _one_for_a_line(check, _distinct(roots), free)
 
 
@@ -83,11 +84,11 @@ def scattered(rng: np.random.Generator, centres: Array, positive: Mask) -> Array
 
 
 @np.errstate(all="ignore")
-def jumps(residual: ca.SX, x: ca.SX, positive: Mask) -> Array:
+def jumps(formula: Formula, positive: Mask) -> Array:
     """Points, a column each, at which an equation leaps from one sign to the other."""
-    values = compiled([x], [residual])
-    if not uses(values, DECISIONS):
+    if not formula.has(DECISIONS, "x"):
         return np.empty((len(positive), 0))  # any leap would be rounding error
+    values = compiled([formula.x], [formula.f])
     ladder = np.geomspace(*SIZES, STARTS)
     starts = scattered(np.random.default_rng(0), ladder, positive)
     points, leaps = _crossings(values, starts)
@@ -110,7 +111,8 @@ def newton(
         move = step if steps < PATIENCE else _reined_in(step, move)
         new = old + move
         new[positive] = np.clip(new, old / MAX_FACTOR, old * MAX_FACTOR)[positive]
-        points[free], move = new, new - old
+        points[free] = new
+        move = new - old
         resting = (np.abs(step) <= AT_REST * np.abs(old)).all(0)
         inside = (new[positive] > SMALLEST).all(0) & (np.abs(new) < LARGEST).all(0)
         finished.append(points[:, resting & inside])
@@ -138,7 +140,7 @@ def _reined_in(step: Array, last: Array) -> Array:
     turns back closes in on it, as bisection would.
     """
     reach = np.abs(last) * np.where(step * last < 0, 1 / 2, REGAIN)
-    return np.where(last, np.clip(step, -reach, reach), step)
+    return np.where(last == 0, step, np.clip(step, -reach, reach))
 
 
 def _crossings(values: ca.Function, starts: Array) -> tuple[Array, Mask]:
@@ -189,23 +191,30 @@ def _verified(check: ca.Function, points: Array, positive: Mask) -> Array:
 
 def _vanishes(check: ca.Function, points: Array) -> Mask:
     """At which columns every equation is zero, next to the size of its terms."""
-    n = len(points)
     residual, jacobian = evaluate_columns(check, points)
     residual = np.where(_limit_is_zero(check, points, residual), 0, residual)
+    terms = term_sizes(jacobian, points)
     # At a double root the slopes vanish too, so the change nearby gives the size.
-    terms = np.nansum(np.abs(jacobian.reshape(n, n, -1) * points[:, None, :]), axis=0)
-    nearby, _ = evaluate_columns(check, np.where(points, points * NEARBY, ALMOST_ZERO))
+    nearby, _ = evaluate_columns(check, nonzero_or(points * NEARBY, ALMOST_ZERO))
     change = np.abs(np.nan_to_num(nearby - residual))
     vanishes = np.abs(residual) <= VANISHING * terms + FLAT_VANISHING * change
-    # Far out, x exp(-x) is zero only because it underflows.
-    modest, _ = evaluate_columns(check, np.sign(points) / np.e)
-    underflows = (terms + change < UNDERFLOW) & (modest != 0) & (points != 0)
+    # Far out, x exp(-x) is zero only because it underflows, and so is all around it.
+    # An equation that really is zero all around stays so at a modest size.
+    zero_all_around = (terms + change < UNDERFLOW) & (points != 0)
+    modest, _ = evaluate_columns(check, MODEST * np.sign(points))
+    underflows = zero_all_around & (modest != 0)
     return (vanishes & np.isfinite(residual) & ~underflows).all(0)
+
+
+def term_sizes(jacobian: Array, points: Array) -> Array:
+    """The size of each equation's terms at each column: the sum of |x df/dx|."""
+    by_unknown = jacobian.reshape(len(points), -1, points.shape[1])
+    return np.nansum(np.abs(by_unknown * points[:, None, :]), axis=0)
 
 
 def _limit_is_zero(check: ca.Function, points: Array, residual: Array) -> Mask:
     """Which equations have no value where an unknown is zero, but tend to nothing."""
-    limit, _ = evaluate_columns(check, np.where(points, points, ALMOST_ZERO))
+    limit, _ = evaluate_columns(check, nonzero_or(points, ALMOST_ZERO))
     return np.isnan(residual) & (np.abs(limit) < NOTHING)
 
 
@@ -235,7 +244,7 @@ def _one_for_a_line(
 
 def _is_singular(check: ca.Function, root: Array, free: list[int]) -> bool:
     _, jacobian = evaluate_columns(check, root[:, None])
-    matrix = jacobian.reshape(len(root), -1).T[:, free] * np.where(root, root, 1)[free]
+    matrix = jacobian.reshape(len(root), -1).T[:, free] * nonzero_or(root, 1)[free]
     matrix = np.nan_to_num(matrix)
     matrix /= np.abs(matrix).max(axis=1, keepdims=True, initial=UNDERFLOW)
     return np.linalg.svd(matrix, compute_uv=False)[-1] < SINGULAR

@@ -9,6 +9,7 @@ reach the library that builds the formula.
 
 from collections.abc import Callable
 from functools import partial, wraps
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 Algebra = Callable[..., Any]
 
 # These are no ufuncs, but act on each entry of their first argument.
-ENTRY_BY_ENTRY = (np.interp, np.round, np.around, np.sinc, np.isclose, np.nan_to_num)
+ENTRY_BY_ENTRY = (np.interp, np.sinc, np.isclose, np.nan_to_num)
 
 
 class _NumPyLike:
@@ -37,7 +38,8 @@ class _NumPyLike:
             options.pop("dtype", None)
             result = _each(ufunc, *inputs, method=method, **options)
         if out and isinstance(out[0], np.ndarray):  # as in x += 1
-            out[0][...], result = result, out[0]
+            out[0][...] = result
+            return _as_terms(out[0])
         return _as_terms(result)
 
     def __array_function__(
@@ -47,12 +49,12 @@ class _NumPyLike:
             return _each(np.where, *arguments)
         if function is np.select:
             return _select(*arguments, **options)
+        if function in (np.round, np.around):
+            return rounded(*arguments, **options)
         if function in ENTRY_BY_ENTRY:
-            first, *others = arguments
-            of_entry = wraps(function)(
-                lambda entry: function(entry, *others, **options)
-            )
-            return _each(of_entry, first)
+            named = signature(function).bind(*arguments, **options).arguments
+            first = named.pop(next(iter(named)))
+            return _each(wraps(function)(partial(function, **named)), first)
         as_usual = np.empty(0).__array_function__
         return _as_terms(as_usual(function, (), arguments, options))
 
@@ -129,6 +131,12 @@ def _each(
     operands = getattr(operation, "nin", len(inputs))
     ufunc = np.frompyfunc(partial(_single, operation), operands, 1, identity=identity)
     return _as_terms(getattr(ufunc, method)(*map(_objects, inputs), **options))
+
+
+def rounded(a: Any, decimals: int = 0) -> Any:
+    """``np.round``, by the steps that NumPy takes, so that ties go the same way."""
+    scale = 10.0 ** abs(decimals)
+    return np.rint(a / scale) * scale if decimals < 0 else np.rint(a * scale) / scale
 
 
 def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:

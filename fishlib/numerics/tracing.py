@@ -7,14 +7,14 @@ with that before it is handed out.
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from fishlib.core.arguments import Array
 from fishlib.core.model import Model, caps_of, equations, with_parameters
+from fishlib.numerics.formulas import Formula, compiled, evaluate_columns
 from fishlib.numerics.symbols import unwrapped, wrapped
 
 # What to write instead, by the words of the error that Python or NumPy raises.
@@ -50,11 +50,18 @@ OPERATIONS = {
     np.bitwise_or: ca.OP_OR,
     np.bitwise_xor: ca.OP_NE,
 }
-DECISIONS = {ca.OP_LT, ca.OP_LE, ca.OP_SIGN, ca.OP_FLOOR, ca.OP_CEIL}  # which can jump
-PROBE_SIZES = np.geomspace(0.1, 1e6, 15)  # a threshold may lie at any of them
-KEPT_MAPS = 8  # a function for many columns can take longer to make than to run
+# CasADi lacks the first, and its own forms of the others differ from NumPy's at a tie.
+AS_NUMPY: dict[Any, Callable[..., ca.SX]] = {
+    np.invert: np.logical_not,
+    np.rint: lambda a: a - ca.remainder(a, 1),
+    np.remainder: lambda a, b: ca.fmod(a, b) + b * (ca.fmod(a, b) * b < 0),
+    np.floor_divide: lambda a, b: ca.floor((a - _casadi(np.remainder, a, b)) / b + 0.5),
+}
+# A threshold may lie at any size, and below zero too.
+PROBE_SIZES = np.r_[np.geomspace(0.1, 1e11, 18), -1, -1e3, -1e6]
 AGREEMENT = 1e-7  # relative; sums taken in another order differ by less
 ROUNDING = 1e-13  # next to a probe's size: what is left of terms that cancel
+OUTSIDE_ITS_DOMAIN = ArithmeticError, AssertionError, LookupError, ValueError
 
 
 def expression(function: Callable[..., Any], name: str, *arguments: Any) -> ca.SX:
@@ -89,8 +96,7 @@ def explained(name: str) -> Iterator[None]:
 def _casadi(operation: Any, *operands: Any) -> ca.SX:
     if operation in OPERATIONS:
         return ca.SX.binary(OPERATIONS[operation], *map(_operand, operands))
-    operation = np.logical_not if operation is np.invert else operation
-    return operation(*map(_operand, operands))
+    return AS_NUMPY.get(operation, operation)(*map(_operand, operands))
 
 
 def _operand(value: Any) -> Any:
@@ -123,7 +129,7 @@ def _compare(
 
 
 def probes(count: int) -> Array:
-    """Columns of ``count`` positive numbers, at which to try a formula."""
+    """Columns of ``count`` numbers, at which to try a formula."""
     return PROBE_SIZES * np.random.default_rng(0).lognormal(
         size=(count, len(PROBE_SIZES))
     )
@@ -133,41 +139,16 @@ def confirm(name: str, on_floats: Callable[[int], Any], found: Array) -> None:
     """Refuse a formula unless each column ``found[:, k]`` equals ``on_floats(k)``."""
     expected = np.full_like(found, np.nan)
     for k in range(found.shape[1]):
-        with suppress(
-            ArithmeticError, AssertionError, ValueError
-        ):  # outside its domain
+        with suppress(*OUTSIDE_ITS_DOMAIN):
             expected[:, k] = on_floats(k)
-    agrees = (
-        np.abs(found - expected)
-        <= AGREEMENT * np.abs(expected) + ROUNDING * PROBE_SIZES
-    )
+    rounding = ROUNDING * np.abs(PROBE_SIZES) * (1 + np.abs(expected))
+    agrees = np.abs(found - expected) <= AGREEMENT * np.abs(expected) + rounding
     if (np.isfinite(expected) & ~agrees).any():
         raise ValueError(
             f"{name} gives one answer on symbols and another on plain numbers. Let it "
             "depend on its arguments alone, with no random numbers, memory, try or "
             "isinstance, and join conditions with & or |, not +."
         )
-
-
-class Formula(NamedTuple):
-    """A column ``f`` in the symbols for time, the states, the controls, and the
-    parameters that were chosen to vary.
-    """
-
-    t: ca.SX
-    x: ca.SX
-    u: ca.SX
-    p: ca.SX
-    f: ca.SX
-
-    @property
-    def symbols(self) -> ca.SX:
-        """All the symbols, in one column."""
-        return ca.vertcat(self.t, self.x, self.u, self.p)
-
-    @property
-    def uses_time(self) -> bool:
-        return ca.depends_on(self.f, self.t)
 
 
 def formula_of(
@@ -192,58 +173,3 @@ def trace(model: Model, varied: Sequence[str] = ()) -> Formula:
     if any(np.isfinite(cap) for cap in caps_of(model).values()):
         raise ValueError("model has caps, which only simulate and scan can follow")
     return formula_of(equations, "rhs", model, varied)
-
-
-class InPlace:
-    """A function of one array, at the least cost for a call: fill ``point``, call
-    ``run()`` and read ``result``. In a batch, both have a column for each member.
-    """
-
-    def __init__(self, function: ca.Function, *batch: int) -> None:
-        self.point = np.zeros(function.nnz_in(0)).reshape(-1, *batch)
-        self.result = np.zeros(function.nnz_out(0)).reshape(-1, *batch)
-        self.buffer, self.run = function.buffer()
-        self.buffer.set_arg(0, self.point.reshape(-1).data)
-        self.buffer.set_res(0, self.result.reshape(-1).data)
-
-
-def evaluate_columns(function: ca.Function, *arguments: Any) -> list[np.ndarray]:
-    """Apply ``function`` to each column of its 2-D arguments.
-
-    An argument with one column is shared by all. Each result has a column for each
-    call, holding that output's entries in column-major order.
-    """
-    inputs = [np.asarray(a, dtype=float) for a in arguments]
-    count = max([a.shape[1] for a in inputs if a.ndim == 2], default=1)
-    buffer, run = _mapped(function, count).buffer()
-    held = [np.empty((count, function.numel_in(i))) for i in range(len(inputs))]
-    for i, (rows, given) in enumerate(zip(held, inputs, strict=True)):
-        rows[...] = given.T
-        if rows.size:
-            buffer.set_arg(i, rows.reshape(-1).data)
-    results = [np.zeros((count, function.nnz_out(i))) for i in range(function.n_out())]
-    for i, result in enumerate(results):
-        if result.size:
-            buffer.set_res(i, result.reshape(-1).data)
-    run()
-    return [result.T for result in results]
-
-
-@lru_cache(maxsize=KEPT_MAPS)
-def _mapped(function: ca.Function, count: int) -> ca.Function:
-    return function.map(count)
-
-
-def uses(function: ca.Function, operations: set[int]) -> bool:
-    """Whether a compiled function contains any of CasADi's ``operations``."""
-    steps = range(function.n_instructions())
-    return not operations.isdisjoint(map(function.instruction_id, steps))
-
-
-def compiled(inputs: Sequence[ca.SX], outputs: Sequence[ca.SX]) -> ca.Function:
-    """A CasADi function with dense outputs, as :func:`evaluate_columns` needs."""
-    return ca.Function(
-        "f",
-        list(inputs),
-        [ca.densify(o if isinstance(o, ca.SX) else ca.SX(o)) for o in outputs],
-    )

@@ -8,13 +8,14 @@ import casadi as ca
 import numpy as np
 import pandas as pd
 
-from fishlib.core.arguments import Array
+from fishlib.core.arguments import Array, nonzero_or
 from fishlib.core.model import Map, Model, check_model, populations
 from fishlib.core.schedules import constant
 from fishlib.numerics.faces import possible_faces
+from fishlib.numerics.formulas import compiled, evaluate_columns
 from fishlib.numerics.interrupts import interruptible, stop_if_interrupted
 from fishlib.numerics.roots import ALMOST_ZERO, find_roots, jumps
-from fishlib.numerics.tracing import compiled, evaluate_columns, trace
+from fishlib.numerics.tracing import trace
 
 MAX_FACES = 256  # sets of populations to search: all those of eight separate species
 LOCATED = 1e-6  # relative: how well a double root, such as a fold, can be located
@@ -71,7 +72,7 @@ def equilibria(model: Model, control: Any = None) -> pd.DataFrame:
             f"model: its populations can die out in more ways than the limit of "
             f"{MAX_FACES}. Study fewer species at a time, or simulate"
         )
-    if (leaps := jumps(change, x, counted)).size:
+    if (leaps := jumps(traced._replace(f=change), counted)).size:
         near = ", ".join(f"{size:.4g}" for size in leaps[:, 0])
         warnings.warn(
             f"rhs jumps across zero, as at ({near}), and a state that rests on a jump "
@@ -106,7 +107,7 @@ def _classify(jacobian: ca.Function, point: Array, discrete: bool) -> tuple[str,
     (matrices,) = evaluate_columns(jacobian, nearby)
     steep = not np.isfinite(matrices).all()
     if steep:  # as for x log x or a root at zero: take the limit
-        (matrices,) = evaluate_columns(jacobian, np.where(nearby, nearby, ALMOST_ZERO))
+        (matrices,) = evaluate_columns(jacobian, nonzero_or(nearby, ALMOST_ZERO))
     matrices = matrices[:, np.isfinite(matrices).all(axis=0)]  # at a cusp: its sides
     if not matrices.size:
         return "nonhyperbolic", np.full(n, np.nan)

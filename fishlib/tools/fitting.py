@@ -1,5 +1,6 @@
 """``fit``: its arguments and its result."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
@@ -24,9 +25,14 @@ from fishlib.numerics.estimation.defects import Mesh, Task, Trial
 from fishlib.numerics.estimation.descent import sensitivities
 from fishlib.numerics.estimation.search import best_fit
 from fishlib.numerics.estimation.starts import magnitude
-from fishlib.numerics.estimation.uncertainty import FINEST, covariance, warn_if_flat
+from fishlib.numerics.estimation.uncertainty import (
+    FINEST,
+    IdentifiabilityWarning,
+    covariance,
+    warn_if_flat,
+)
 from fishlib.numerics.interrupts import interruptible
-from fishlib.numerics.stepping.pulses import timing_of
+from fishlib.numerics.stepping.pulses import Pulses
 from fishlib.numerics.stepping.system import System
 from fishlib.tools.simulation import simulate
 
@@ -157,26 +163,33 @@ def fit(
         task = Task(model, free, times, y, schedule, first, scale)
         if not task.discrete:
             system = System(model, {})
-            task.timing = timing_of(system, system.formula(), size, control, times)
+            pulses = Pulses(system, system.formula(), size, control, schedule)
+            task.timing = pulses.timing()
         fitted = _result(task, best_fit(task), table, names)
     _refuse_growth_from_nothing(fitted, control, size)
     advice = "Free fewer parameters, or observe more states or a wider range."
-    warn_if_flat(fitted.unidentified, advice)
+    if count == len(names):
+        cause = f"{count} observations for as many unknowns leave no measure of noise"
+        warnings.warn(f"{cause}. {advice}", IdentifiabilityWarning, stacklevel=2)
+    else:
+        warn_if_flat(fitted.unidentified, advice)
     return fitted
 
 
 def _result(task: Task, best: Trial, table: pd.DataFrame, names: list[str]) -> Fit:
     model, mesh, p = task.model, Mesh(task, best), len(task.free)
     misfit, value = mesh.residuals(best.x, best.v).misfit, best.v[task.moves]
-    # A first state is judged against its series, and a parameter against itself.
+    # A first state is judged against its series. A parameter is judged against itself,
+    # or near zero against its knee, which is the least value that the fit would notice.
     unit = np.maximum(abs(best.v), np.r_[best.knee[:p], best.size])[task.moves]
     jacobian = sensitivities(mesh, best)[:, task.moves] * unit
     relative = covariance(jacobian, misfit, mesh.seen[1])
-    vagueness = np.sqrt(np.diag(relative))
     n, k = len(misfit), len(names) + 1  # the errors' variance is estimated too
-    # With no observation to spare, nothing measures the noise.
-    error = np.where((vagueness > BLIND) | (n < k), np.inf, vagueness * unit)
-    charge = 2 * k * n / (n - k - 1) if n > k + 1 else np.inf
+    if n < k:  # with no observation to spare, nothing measures the noise
+        relative = np.full_like(relative, np.inf)
+    vagueness = np.sqrt(np.diag(relative))
+    error = np.where(vagueness > BLIND, np.inf, vagueness * unit)
+    aic_penalty = 2 * k * n / (n - k - 1) if n > k + 1 else np.inf
     reach = stdtrit(max(n - len(names), 1), 0.975) * error
     low, high = (value - reach).clip(task.lower[task.moves]), value + reach
     estimates = {"estimate": value, "error": error, "low": low, "high": high}
@@ -195,7 +208,7 @@ def _result(task: Task, best: Trial, table: pd.DataFrame, names: list[str]) -> F
         unidentified=tuple(compress(names, vagueness > VAGUE)),
         path=path,
         residuals=np.log(table / seen) if task.scale is None else table - seen,
-        aic=float(n * np.log(np.mean(misfit**2).clip(FINEST**2)) + charge),
+        aic=float(n * np.log(np.mean(misfit**2).clip(FINEST**2)) + aic_penalty),
     )
 
 

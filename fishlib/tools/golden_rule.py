@@ -100,7 +100,7 @@ def _staying_and_leaving(
         return 0, 0
     span = np.ceil(FOREVER / leg.rate) if e.discrete else FOREVER / leg.rate
     leg = replace(leg, kept=span, last=span, start=state, end=state * np.nan)
-    leg = replace(leg, p=np.r_[leg.p[:-1], 0])
+    leg = leg.without_scrap()
     annuity = (1 - leg.weight(span)) / (1 - leg.weight(1) if e.discrete else leg.rate)
     try:
         guess = first_guess(e, leg)

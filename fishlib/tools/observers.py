@@ -11,7 +11,8 @@ from fishlib.core.arguments import Array, numbers
 from fishlib.core.errors import ConvergenceError
 from fishlib.core.model import Model, check_model, check_state
 from fishlib.core.schedules import constant
-from fishlib.numerics.tracing import compiled, trace
+from fishlib.numerics.formulas import compiled
+from fishlib.numerics.tracing import trace
 
 NEGLIGIBLE = 1e-11  # a coupling this much weaker than the matrix counts as none
 POLE_TOLERANCE = 1e-6

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from fishlib.core.arguments import known, number, numbers, within_limit
+from fishlib.core.arguments import known, nonzero_or, number, numbers, within_limit
 from fishlib.core.errors import ConvergenceError
 from fishlib.core.model import Map, parameters, rebound
-from fishlib.core.problem import Problem, Solution, check_problem, decay, limits
+from fishlib.core.problem import Problem, Solution, check_problem, decay
 from fishlib.core.schedules import ROWS
 from fishlib.core.staleness import stale_parameter
 from fishlib.numerics.control import checking
@@ -19,7 +19,7 @@ from fishlib.numerics.control.bellman import USUAL
 from fishlib.numerics.control.collocation import SMOOTH
 from fishlib.numerics.control.direct import FINEST, Direct
 from fishlib.numerics.control.equations import Equations
-from fishlib.numerics.control.guess import ORDINARY
+from fishlib.numerics.control.guess import ordinary_point
 from fishlib.numerics.control.legs import by_legs
 from fishlib.numerics.control.peaks import best_plan
 from fishlib.numerics.control.plans import Leg, Plan, whole_leg
@@ -32,6 +32,7 @@ FUNCTIONS = ("payoff", "scrap", "constraints")
 MAX_PERIODS = 100_000
 LONGEST = 2000  # horizon, in units of 1 / discount
 TIGHTER = (1, 1e-2, 1e-4)  # shares of the tolerance, until a simulation agrees
+LEEWAY = 2  # times the tolerance: an error beyond this comes from a kink, not the mesh
 SWAMPED = 1e-5  # of the payoff: if less responds to the plan, the solvers are blind
 DIFFERENT = 0.3  # of its size: the gap in a state's mean that makes another policy
 
@@ -195,8 +196,7 @@ def _variant(problem: Problem, change: Mapping[str, Any]) -> Problem:
 
 def _stale(problem: Problem, varied: list[str]) -> str:
     """Which function would go on reading a varied parameter's old value, if any."""
-    x = np.where(problem.start, problem.start, ORDINARY)
-    u = np.clip(ORDINARY, *limits(problem))
+    x, u = ordinary_point(whole_leg(problem))
     for name in FUNCTIONS:
         point = (x,) if name == "scrap" else (0.0, x, u)
         function = getattr(problem, name)
@@ -220,7 +220,7 @@ def _solve(
         if solution := checking.confirmed(problem, e, whole, plan, claim, allowed):
             return solution, list(_remarks(problem, e, whole, plan, tolerance))
         growth = checking.instability(e, whole, plan)
-        if growth > checking.HOPELESS or e.discrete or allowed > 2 * tolerance:
+        if growth > checking.HOPELESS or e.discrete or allowed > LEEWAY * tolerance:
             break
     if growth < checking.UNSTABLE:
         raise ConvergenceError(
@@ -244,13 +244,13 @@ def _remarks(
             f"{plan.shortfall:.3g} more, but could not be climbed. Try the other "
             f"method, or {SMOOTH}"
         )
-    if plan.error > 2 * tolerance and e.discrete and e.n > 1:
+    if plan.error > LEEWAY * tolerance and e.discrete and e.n > 1:
         yield RuntimeWarning(
             "a kink, a threshold or an emptied stock stopped the climb, so this plan "
             "comes from a search without derivatives. It has no shadow prices, and its "
             f"relative error may reach {plan.error:.0e}: raise tolerance to that"
         )
-    elif plan.error > 2 * tolerance:
+    elif plan.error > LEEWAY * tolerance:
         yield RuntimeWarning(
             f"a kink or a threshold limits this plan to a relative error of about "
             f"{plan.error:.0e}: raise tolerance to that, or {SMOOTH}"
@@ -264,7 +264,7 @@ def _remarks(
         times = np.linspace(0, other.times[-1], ROWS)
         ours, theirs = (one.at(times)[0] for one in (plan, other))
         size = np.quantile(np.abs(np.c_[ours, theirs]), USUAL, axis=1)
-        gaps = np.abs((ours - theirs).mean(axis=1)) / np.where(size, size, 1)
+        gaps = np.abs((ours - theirs).mean(axis=1)) / nonzero_or(size, 1)
         if gaps.max() > DIFFERENT:
             i = gaps.argmax()
             yield UserWarning(

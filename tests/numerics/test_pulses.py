@@ -14,6 +14,7 @@ from fishlib.numerics import clock
 
 GROWTH, LOSS, HORIZON = 0.01, 0.5, 100
 AT, WIDTH = 50.3331, 0.004
+TENT = np.array([-1, 0, 1])
 
 
 def bump(z):
@@ -33,6 +34,9 @@ ON_SYMBOLS = {
     "sign": lambda t, a, w: (np.sign(t - a) - np.sign(t - a - w)) / 2,
     "vector": lambda t, a, w: np.sum(np.abs(t - a - np.array([0, 1.5])) < w / 4),
     "interp": lambda t, a, w: np.interp((t - a) / w, [-1, 0, 1], [0, 1, 0]),
+    "keywords": lambda t, a, w: np.interp(t, xp=a + w * TENT, fp=[0, 1, 0]),
+    "period": lambda t, a, w: np.interp((t - a) / w, TENT, [0, 1, 0], period=1e6),
+    "either": lambda t, a, w: np.where(t < a, a - t, t - a) < w / 2,
 }
 SMOOTH = {
     "bump": lambda t, a, w: bump((t - a) / w),
@@ -121,10 +125,45 @@ def test_one_stair_among_thousands(stair):
     assert path.x.iloc[-1] == pytest.approx(LEFT, rel=1e-7)
 
 
-def test_one_day_in_a_table_of_days():
-    deaths = np.where(np.arange(3651) == 1838, 365 * LOSS, 0)
-    model = flow(lambda t, x, u: -deaths[int(365 * t)] * x)
-    assert fl.simulate(model, [1], [0, 10]).x[10] == pytest.approx(math.exp(-LOSS))
+@pytest.mark.parametrize("day", [int, math.floor, lambda t: np.floor(t).astype(int)])
+def test_one_day_in_a_table_of_days(day, monkeypatch):
+    monkeypatch.setattr(clock, "MAX_STAIRS", 10)  # as if the table were far longer
+    deaths = np.where(np.arange(366) == 183, 365 * LOSS, 0)
+    model = flow(lambda t, x, u: -deaths[day(365 * t)] * x)
+    assert fl.simulate(model, [1], [0, 1]).x[1] == pytest.approx(math.exp(-LOSS))
+
+
+def test_a_table_that_comes_round_every_year():
+    def rhs(t, x, u):
+        return -np.interp(t, [0, 0.3, 0.301, 0.302], [0, 0, 100, 0], period=1) * x
+
+    assert fl.simulate(flow(rhs), [1], [0, 10]).x[10] == pytest.approx(1 / np.e)
+
+
+@pytest.mark.parametrize(
+    "control",
+    [fl.Steps(np.arange(200), np.ones(200)), fl.Season(0.1, 0.4, year=1)],
+    ids=["steps", "season"],
+)
+def test_short_pieces_of_control_hide_no_season(control):
+    def rhs(t, x, u):
+        return -0.1 * u * (np.sin(2 * np.pi * t) > 0.99) * x
+
+    model, share = flow(rhs, controls=("u",)), np.arccos(0.99) / np.pi
+    path = fl.simulate(model, [1], [0, 200], control)
+    assert path.x[200] == pytest.approx(np.exp(-20 * share), rel=1e-6)
+
+
+@pytest.mark.parametrize("name", ["abs", "bump", "if"])
+def test_the_control_may_say_when_the_pulse_comes(name):
+    def rhs(t, x, u):
+        return -LOSS / WIDTH * SHAPES[name](t, u[0], WIDTH) * x
+
+    model = flow(rhs, controls=("date",))
+    path = fl.simulate(model, [1], [0, 100], fl.Steps([0, 50], [37.3, 71.9]))
+    runs = fl.scan(model, [1], [0, 100], over={"date": [37.3, 200]})
+    found = [path.x[100], *runs.x[1::2]]
+    assert_allclose(found, np.exp(-LOSS * np.array([2, 1, 0])), rtol=1e-6)
 
 
 def test_a_cut_does_not_repeat_a_reset():

@@ -1,10 +1,14 @@
-"""The advice that a student gets when their code cannot run on symbols."""
+"""A formula means what the code does on floats, or the student gets advice."""
 
+from itertools import product
+
+import casadi as ca
 import numpy as np
 import pytest
-from examples import steered
+from examples import flow, steered
 
 import fishlib as fl
+from fishlib.numerics.tracing import expression
 
 PRICES = [1.0, 2.0, 3.0]
 
@@ -27,3 +31,43 @@ def test_a_lookup_by_time_is_explained(price):
 def test_the_advice_works():
     best = solve(lambda t: np.interp(t, [0, 1, 2], PRICES))
     assert best.value == pytest.approx(sum(p**2 / 4 for p in PRICES))
+
+
+TIES = [-7.3, -2.5, -1.5, -1, -0.5, -0.2, 0, 0.2, 0.5, 1, 1.5, 2.5, 15, 25]
+OPERATIONS = [
+    *(np.rint, np.round, np.floor, np.ceil, np.trunc, np.sign, np.cbrt),
+    *(np.remainder, np.fmod, np.floor_divide, np.copysign, np.heaviside, np.arctan2),
+    lambda a: np.round(a / 10, 1),
+    lambda a: np.round(a, decimals=-1),
+]
+
+
+@pytest.mark.parametrize("operation", OPERATIONS)
+def test_a_formula_breaks_ties_as_numpy_does(operation):
+    symbols = ca.SX.sym("a", getattr(operation, "nin", 1)).elements()
+    formula = ca.Function("f", symbols, [expression(operation, "f", *symbols)])
+    for point in product(np.array(TIES), repeat=len(symbols)):
+        with np.errstate(all="ignore"):
+            expected = operation(*point)
+        if np.isfinite(expected):
+            assert float(formula(*point)) == pytest.approx(expected, abs=1e-12), point
+
+
+@pytest.mark.parametrize("near", [-1, 1e-3, 1e9])
+def test_added_conditions_are_noticed_at_any_size(near):
+    """On floats, True + True is True. So the rate is zero beyond both thresholds."""
+    way = 1 if near > 1 else -1
+    far = near + way * abs(near) / 2
+
+    def rhs(t, x, u):
+        return x * (1 - ((way * x > way * near) + (way * x > way * far)))
+
+    model, start = flow(rhs, signed=("x",)), far + way * abs(near) / 4
+    assert fl.simulate(model, [start], [0, 1]).x[1] == start
+    with pytest.raises(ValueError, match="join conditions with &"):
+        fl.equilibria(model)
+
+
+def test_a_jump_made_by_copysign_is_reported():
+    with pytest.warns(UserWarning, match=r"jumps across zero, as at \(2\)"):
+        fl.equilibria(flow(lambda t, x, u: -np.copysign(1, x - 2)))

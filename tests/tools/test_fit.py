@@ -200,11 +200,14 @@ def test_a_declared_sign_is_kept(sign):
 
 
 def test_three_counts_give_a_curve_but_no_measure_of_noise():
-    fitted = fl.fit(LOGISTIC, pd.DataFrame({"x": [10, 30, 60]}), ["r", "K"])
+    with pytest.warns(fl.IdentifiabilityWarning, match="no measure of noise"):
+        fitted = fl.fit(LOGISTIC, pd.DataFrame({"x": [10, 30, 60]}), ["r", "K"])
     np.testing.assert_allclose(
         fitted.estimates.estimate, [np.log(4), 90, 10], rtol=1e-6
     )
     assert np.isinf(fitted.estimates.error).all()
+    assert np.isinf(fitted.covariance).all(axis=None)
+    assert fitted.unidentified == ("r", "K", "start of x")
 
 
 def test_equations_that_give_no_number():

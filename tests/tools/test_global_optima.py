@@ -14,7 +14,7 @@ from control_problems import (
     one_stock,
     shalsh,
 )
-from examples import flow, mapping, seeds
+from examples import flow, mapping, seeds, steered
 from pytest import approx
 
 import fishlib as fl
@@ -292,3 +292,59 @@ def test_random_flows_against_a_dynamic_programme(seed):
     problem, steps = random_flow(seed)
     attainable = fl.evaluate(problem, steps)
     assert attainable * (1 - 1e-6) <= fl.optimize(problem).value <= attainable * 1.01
+
+
+@pytest.mark.parametrize(
+    "weight",
+    [lambda t: t, lambda t: np.where(t >= 2, 3, 0)],
+    ids=["growing", "from year two"],
+)
+def test_a_kink_that_is_absent_at_first_still_makes_several_peaks(weight):
+    """The state is linear in the controls, so each year is a problem of its own."""
+    model = steered(lambda x, u: x / 2 + u, fl.Map)
+
+    def payoff(t, x, u):
+        return weight(t) * abs(u[0]) - u[0] ** 2 + x[0] * np.cos(np.pi * t) / 2
+
+    years = np.arange(6)
+    later = [(-1) ** t * np.sum((-0.5) ** np.arange(1, 6 - t)) for t in years]
+    exact = np.sum((weight(years) + np.abs(later)) ** 2 / 4)
+    best = fl.optimize(fl.Problem(model, [0], 6, payoff, (-5, 5)))
+    assert best.value == approx(exact, rel=1e-6)
+
+
+def test_a_fixed_cost_of_any_fishing_is_a_threshold():
+    def payoff(t, x, u):
+        return u[0] - u[0] ** 2 - (u[0] != 0) * t / 10
+
+    model = steered(lambda x, u: x + u, fl.Map)
+    best = fl.optimize(fl.Problem(model, [0], 5, payoff, (0, 1)))
+    assert best.value == approx(0.25 + 0.15 + 0.05, rel=1e-6)
+
+
+@pytest.mark.parametrize("limits", [(0.313, 0.577), (0.09, 0.94), (0.71, 0.48)])
+@pytest.mark.parametrize("states", ["x", "xy"])
+def test_narrowing_follows_a_peak_out_of_its_first_corridor(limits, states):
+    """Two catches are paid only up to their limits, which a coarse grid misses."""
+
+    def payoff(t, x, u):
+        return np.sum(np.where(u[:2] <= limits, u[:2], 0)) + u[2] - u[2] ** 2
+
+    names = {"states": tuple(states), "controls": tuple("abc")}
+    model = mapping(lambda t, x, u: x / 2 + np.sum(u), **names)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "a kink")
+        best = fl.optimize(fl.Problem(model, [1] * len(states), 2, payoff, (0, 1)))
+    allowed = 1e-6 if states == "x" else 1e-3
+    assert best.value == approx(2 * (sum(limits) + 0.25), rel=allowed)
+
+
+@pytest.mark.parametrize("pole", [0.3141, 0.9127])
+@pytest.mark.parametrize("states", ["x", "xy"])
+def test_narrowing_does_not_take_a_pole_for_a_peak(pole, states):
+    model = mapping(lambda t, x, u: x, states=tuple(states), controls=("u",))
+    problem = fl.Problem(
+        model, [1] * len(states), 3, lambda t, x, u: 1 / abs(u[0] - pole), (0, 1)
+    )
+    with pytest.raises(fl.ConvergenceError, match="maximum"):
+        fl.optimize(problem)

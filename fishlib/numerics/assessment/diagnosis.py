@@ -7,7 +7,8 @@ from fishlib.numerics.assessment.record import EMPTIEST, RATES, SHARES, Record
 
 WIDEST = 10  # the ratio of an interval's ends beyond which it says too little
 NEAR = 1.001  # within this factor an estimate is on a limit
-RISE = 1.25  # of the index above its start: more than noise, in a mean of three years
+RISE = 1.25  # of the index above its start: more than noise, in a running mean
+SMOOTHING = 3  # years in that mean
 
 
 def diagnose(
@@ -26,8 +27,13 @@ def diagnose(
 
     # Each index over its q is a measure of the stock, so they can be averaged.
     residual = path.filter(like="residual").mean(axis=1)
-    level = (np.log(path.stock) + residual).dropna().rolling(3, min_periods=1).mean()
-    rises = level.max() - level.iloc[:3].iloc[-1] > np.log(RISE)
+    level = (
+        (np.log(path.stock) + residual)
+        .dropna()
+        .rolling(SMOOTHING, min_periods=1)
+        .mean()
+    )
+    rises = level.max() - level.iloc[:SMOOTHING].iloc[-1] > np.log(RISE)
     began_lower = share is not None and rises and share * RISE > 1
     signs = {
         "The index rises well above its start, which a stock that began near K cannot "

@@ -113,9 +113,9 @@ def solve(record: Record, share: float) -> Assessment:
     )
     outline = edge.fits(margins)[accept(margins).T.ravel()]  # it may be in parts
     return Assessment(
-        np.r_[best.fits(margin), outline],
-        best.stocks(best.log_k(margin)).ravel(),
-        sigma,
-        sigma,
-        pd.Series(curve, np.exp(RATE_GRID)),
+        fits=np.r_[best.fits(margin), outline],
+        stocks=best.stocks(best.log_k(margin)).ravel(),
+        sigma=sigma,
+        misfit=sigma,  # without shocks, the index's error is the whole error
+        profile=pd.Series(curve, np.exp(RATE_GRID)),
     )

@@ -70,11 +70,14 @@ class Likelihood:
         deviance += ca.sum1(ca.log(widening))
 
         # The constraints: the model, Kalman's recursion, and the first and last stock.
+        # The recursion is: next variance = 1 + slope**2 * variance / widening.
         unshocked = log_x - error * shock
-        r, x, left = ca.exp(log_r), ca.exp(log_x[:-1]), ca.exp(unshocked[1:])
-        grown = left + ca.DM(record.catch) / ca.exp(log_k)
-        slope = x * (1 + r - 2 * r * x) / left  # of one log stock against the last
-        kalman = ca.log(1 + slope**2 * (variance / widening)[:-1]) if error else 0 * x
+        r, x, after_catch = ca.exp(log_r), ca.exp(log_x[:-1]), ca.exp(unshocked[1:])
+        grown = after_catch + ca.DM(record.catch) / ca.exp(log_k)
+        slope = x * (1 + r - 2 * r * x) / after_catch  # of a log stock in the last
+        kalman = ca.log(1 + slope**2 * (variance / widening)[:-1])
+        if error == 0:  # no variance matters then, so each is held at one
+            kalman = ca.SX.zeros(x.shape)
         equations = ca.vertcat(
             ca.log((grown / x + r * x) / (1 + r)),  # grown = x + r x (1 - x)
             log_variance - ca.vertcat(0, kalman),

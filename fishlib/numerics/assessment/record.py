@@ -11,6 +11,7 @@ from fishlib.core.arguments import Array
 RATES = 0.001, 2.0  # beyond r = 2 the yearly model cannot rest at K
 SHARES = 0.01, 2.0  # the limits of an estimated first stock, as a share of K
 EMPTIEST = 1e-4  # a last stock below this share of K is as good as extinct
+UNMARKED = 1000  # times the total catch: fishing leaves no mark on so large a stock
 CONFIDENCE = 0.95
 
 
@@ -28,13 +29,13 @@ class Record:
         self.series = [
             (np.flatnonzero(np.isfinite(row)), row[np.isfinite(row)]) for row in logs
         ]
-        #: No stock below the first limit of K could give the largest catch, and the
-        #: catches leave no mark on one above the second.
-        self.capacities = catch.max() / 2, 1000 * catch.sum()
+        #: The limits of K. No stock below the first could give the largest catch.
+        self.capacities = catch.max() / 2, UNMARKED * catch.sum()
 
     def tolerance(self, share_is_free: bool) -> float:
         """The factor by which a misfit may exceed the least, and pass an F test."""
-        freedom = self.count - len(self.series) - 2 - share_is_free
+        estimated = len(self.series) + (3 if share_is_free else 2)  # each q, r and K
+        freedom = self.count - estimated
         return np.sqrt(1 + stdtrit(freedom, (1 + CONFIDENCE) / 2) ** 2 / freedom)
 
 
@@ -44,7 +45,8 @@ class Assessment:
 
     ``fits`` has a row for each, the best first, and its columns are the logarithms of
     r, K, the first and last stocks as shares of K, and each q. ``stocks`` is the best
-    history as shares of K, and ``profile`` the least misfit for each r.
+    history as shares of K, and ``profile`` the least misfit for each r. ``sigma`` is
+    the error of the index, and ``misfit`` that of forecasting it from earlier years.
     """
 
     fits: Array

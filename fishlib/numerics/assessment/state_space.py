@@ -39,7 +39,7 @@ def solve(record: Record, share: float | None, error: float) -> Assessment:
 
     # Climb from several starts, and again from the best point of the profile in r.
     starts = [_without_shocks(record, band, share) for band in BANDS]
-    if error > 0:
+    if error > 0:  # each takes an r near the top of its band
         starts += [_steady(record, band[-2]) for band in BANDS]
     peaks = [likelihood.best(start) for start in starts]
     profile = _profile(likelihood, min(peaks, key=deviance))
@@ -84,7 +84,8 @@ def _profile(likelihood: Likelihood, peak: Point) -> list[Point]:
     for side in PROFILE[below][::-1], PROFILE[~below]:
         last = peak
         for log_r in side:
-            last = found[log_r] = likelihood.best(last.unknowns, log_r)
+            last = likelihood.best(last.unknowns, log_r)
+            found[log_r] = last
     return [found[log_r] for log_r in PROFILE]
 
 

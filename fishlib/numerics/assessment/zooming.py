@@ -2,6 +2,9 @@
 
 Each search lays a small grid, then a finer one round its best point, and so on. It
 needs no derivative, and is not upset by a function that is infinite in places.
+
+The function takes an array of points and gives a value for each. Every row is a search
+of its own, so for n rows a grid has the shape (n, points) and an answer (n, 1).
 """
 
 from collections.abc import Callable
@@ -36,7 +39,8 @@ def furthest(accept: Callable, inside: Array, step: Array, zooms: int) -> Array:
     for _ in range(zooms):
         step = step / POINTS
         passed = _on(accept, inside[..., None] + step[..., None] * np.arange(POINTS))
-        inside = inside + step * (passed * np.arange(POINTS)).max(-1)
+        last_passed = np.where(passed, np.arange(POINTS), 0).max(-1)
+        inside = inside + step * last_passed
     return inside
 
 

@@ -14,8 +14,9 @@ from fishlib.core.arguments import Array
 from fishlib.numerics.control.equations import Equations
 from fishlib.numerics.control.guess import Guess
 from fishlib.numerics.control.mesh import graded_mesh
+from fishlib.numerics.control.narrowing import SETTLED, Corridor, narrow
 from fishlib.numerics.control.plans import Leg, Plan, at_mesh, joined
-from fishlib.numerics.tracing import evaluate_columns
+from fishlib.numerics.formulas import evaluate_columns
 
 STAGES, MAX_STAGES = 200, 5000  # a flow has the first at least; no survey has more
 STAGES_PER_RESPONSE = 3
@@ -23,22 +24,22 @@ STIFFEST = 1.5  # response times in one stage, beyond which a step is not to be 
 #: The even points in the grid of states and in that of controls, for a flow and a map.
 POINTS = {False: (140, 40), True: (300, 150)}
 BUDGET = 300_000  # steps on those even points, in all; a larger survey is thinned
-THINNEST = 0.3
+THINNEST = 0.3  # of those points, along each axis
+PER_CONTROL = 3  # times as many combinations of levels for each further control
+HEADROOM = 2  # times a control's known size: how far its levels lie evenly
 OUTSKIRTS = 1e-4, 30  # of the grid's width: its points also spread out over this range
 MARGIN = 0.25  # of the range of the known states: how far beyond it the grid stays fine
 PLAUSIBLE = 2  # of the payoff's size: how far below the best a trial may set the grid
-WIDENINGS = 3
+WIDENINGS = 3  # grids, each wider than the last
 SAME_STEP = 1e-9  # relative: steps this alike differ only by rounding
 USUAL = 0.95  # the quantile that sizes a path in a flow, so that a spike does not
 FORBIDDEN = 1e3  # of the payoff's size: the loss at a state with no admissible way on
 # Shares of the way from an admissible control to the next, and how often to zoom in.
 EDGE, EDGE_ROUNDS = np.linspace(0, 1, 12)[:, None], 3
-# Narrowing: the first corridor's width as a share of each size, the points across it,
-# how it shrinks in a round, and the rounds for a flow and a map.
-CORRIDOR, ACROSS, SHRINK = 0.05, np.linspace(-1, 1, 17), 0.55
-ROUNDS = {False: 5, True: 30}
-LAST_ROUNDS = 3  # what these gained stands for a map's remaining error
 FLOW_ERROR = 1e-3  # what a flow's stages may lose, however narrow the corridor
+FLOW_CORRIDOR = Corridor(width=0.05, shrink=0.55, times=5, slight=FLOW_ERROR)
+MAP_CORRIDOR = Corridor(width=0.05, shrink=0.55, times=30, slight=1e-5)
+EACH_SIDE = 8  # points from the middle of a corridor to its edge; controls share them
 
 
 class Stage(NamedTuple):
@@ -61,7 +62,8 @@ class Options(NamedTuple):
 def survey(e: Equations, leg: Leg, guess: Guess, known: list[Plan]) -> Plan | None:
     """The best plan on a grid that covers the ``known`` plans, widened if it strays.
 
-    There is none if the problem has several states, is too long or is too stiff.
+    There is none if the problem has several states, is too long or is too stiff. If it
+    strays from every grid, there may be no best plan, and its ``error`` is infinite.
     """
     times = guess.plan.times
     if not e.discrete:
@@ -77,7 +79,7 @@ def survey(e: Equations, leg: Leg, guess: Guess, known: list[Plan]) -> Plan | No
     found = []
     for _ in range(WIDENINGS):
         grid, low, high = _states(e, leg, guess, known, int(points[0]))
-        most = 2 * np.max([_usual(e, guess, plan) for plan in known], axis=0)
+        most = HEADROOM * np.max([_usual(e, guess, plan) for plan in known], axis=0)
         levels = _controls(leg, guess.scales.u, most, int(points[1]))
         stages = [Stage(grid, levels)] * len(times)
         plan = _solve(e, leg, guess, times, stages, changing=e.uses_time)
@@ -88,31 +90,34 @@ def survey(e: Equations, leg: Leg, guess: Guess, known: list[Plan]) -> Plan | No
         inside = low <= plan.x.min() and plan.x.max() <= high
         if inside and (_usual(e, guess, plan) <= most).all():
             break
-    else:  # it still strays, so there may be no best plan
+    else:
         return replace(found[-1], error=np.inf)
     return max(found, key=lambda plan: guess.worth(leg, plan), default=None)
 
 
-def narrowed(e: Equations, leg: Leg, guess: Guess, plan: Plan) -> Plan:
-    """A survey's plan, improved in ever narrower corridors around it.
+def narrowed(e: Equations, leg: Leg, guess: Guess, plan: Plan) -> Plan | None:
+    """A survey's plan, improved in corridors around its states and its controls.
 
-    That needs no derivatives, so it reaches a peak on a kink or at a threshold.
+    There is no answer if a map's value does not settle.
     """
-    scales, values, prices = guess.scales.of(plan), [plan.value], plan.prices
-    offsets = np.array(list(product(ACROSS[:: min(e.m, 8)], repeat=e.m))).T
-    for width in CORRIDOR * SHRINK ** np.arange(ROUNDS[e.discrete]):
-        (x,) = at_mesh(plan.x)
-        grids = np.maximum(x[:, None] + width * scales.x * ACROSS, _lowest(e))
-        levels = plan.u[:, :, :1] + width * (scales.u[:, None] * offsets)[:, None]
+    scales = guess.scales.of(plan)
+    x_offsets = scales.x * np.linspace(-1, 1, 2 * EACH_SIDE + 1)
+    across = np.linspace(-1, 1, 2 * max(EACH_SIDE // e.m, 1) + 1)
+    u_offsets = scales.u[:, None] * np.array(list(product(across, repeat=e.m))).T
+
+    def improved(plan: Plan, width: float) -> Plan:
+        grids = np.maximum(at_mesh(plan.x).T + width * x_offsets, _lowest(e))
+        levels = plan.u[:, :, :1] + width * u_offsets[:, None]
         levels = np.clip(levels.T, leg.low, leg.high).transpose(1, 2, 0)
         stages = list(map(Stage, map(np.unique, grids), [*levels, levels[-1]]))
         found = _solve(e, leg, guess, plan.times, stages, changing=True)
-        if found and found.value > plan.value:
-            plan = found
-        values.append(plan.value)
-    gained = values[-1] - values[-1 - LAST_ROUNDS]
-    error = gained / (plan.size or 1) if e.discrete else FLOW_ERROR
-    return replace(plan, prices=prices, error=error)
+        return found if found and found.value > plan.value else plan
+
+    best, left = narrow(plan, improved, MAP_CORRIDOR if e.discrete else FLOW_CORRIDOR)
+    if e.discrete and left > SETTLED:
+        return None
+    error = left if e.discrete else max(left, FLOW_ERROR)
+    return replace(best, prices=plan.prices, error=error)
 
 
 def _states(
@@ -125,7 +130,8 @@ def _states(
     seen = np.concatenate([*(plan.x.ravel() for plan in known), leg.end])
     low, high = np.nanmin(seen), np.nanmax(seen)
     margin = MARGIN * (high - low or guess.scales.x[0])
-    low, high = 0 if e.populations[0] else low - margin, high + margin
+    low = 0 if e.populations[0] else low - margin
+    high += margin
     spread = (high - low) * np.geomspace(*OUTSKIRTS, count // 4)
     near = leg.start + np.outer([-1, 1], spread[spread < margin][::2]).ravel()
     ends = np.r_[low + spread, low - spread[spread > margin], leg.start, leg.end]
@@ -146,13 +152,14 @@ def _usual(e: Equations, guess: Guess, plan: Plan) -> Array:
 
 
 def _controls(leg: Leg, typical: Array, most: Array, count: int) -> Array:
-    """Controls to try, a column each. They lie evenly up to ``most``, more closely up
-    to twice the ``typical`` size, and thinly both near zero and beyond.
+    """Controls to try, a column each. They lie evenly up to ``most``, more closely
+    around the ``typical`` size, and thinly both near zero and beyond.
     """
-    count = max(round((count * 3 ** (len(most) - 1)) ** (1 / len(most))), 2)
+    combinations = count * PER_CONTROL ** (len(most) - 1)
+    count = max(round(combinations ** (1 / len(most))), 2)  # even levels of each
     spread = np.geomspace(*OUTSKIRTS, count // 2)
-    levels = []
-    for near, far, low, high in zip(2 * typical, most, leg.low, leg.high, strict=True):
+    levels, nearest = [], HEADROOM * typical
+    for near, far, low, high in zip(nearest, most, leg.low, leg.high, strict=True):
         even = np.linspace(max(low, -far), min(high, far), count)
         close = np.linspace(max(low, -near), min(high, near), count // 2)
         level = np.r_[even, close, 0, far * spread, -far * spread]
@@ -192,7 +199,8 @@ def _solve(
     table_step = np.nan
     for k in reversed(range(len(h))):
         if changing or not abs(h[k] / table_step - 1) < SAME_STEP:
-            table, table_step = _options(e, leg, times[k], h[k], stages[k]), h[k]
+            table = _options(e, leg, times[k], h[k], stages[k])
+            table_step = h[k]
         values[k] = np.maximum(prospects(k, table).max(axis=0), forbidden)
 
     # Forwards: take the best prospect from the exact state, which is off the grid.

@@ -73,7 +73,8 @@ def confirmed(
     tolerance: float,
 ) -> Solution | None:
     """The claim with simulated states and value, if they bear the plan out."""
-    growth, times = instability(e, leg, plan), claim.path.index.to_numpy(float)
+    growth = instability(e, leg, plan)
+    times = claim.path.index.to_numpy(float)
     planned, u = np.split(claim.path.to_numpy().T, [e.n])
     x, value, settled = simulated(e, leg, times, u, tolerance, plan.least)
     if not settled and growth < (UNSTABLE if np.isfinite(value) else HOPELESS):
@@ -81,7 +82,8 @@ def confirmed(
             x, value = follow(problem, times, claim.path)
         except ConvergenceError:
             return None
-    gap, size = abs(value - claim.value) / (plan.size or 1), peak(planned)
+    gap = abs(value - claim.value) / (plan.size or 1)
+    size = peak(planned)
     missed = np.abs(x[:, -1] - leg.end) > tolerance * size
     drifted = x.any(axis=1) & (peak(x - planned) > tolerance**0.5 * size)
     if not gap <= tolerance or missed.any() or (growth > UNSTABLE and drifted.any()):
@@ -171,7 +173,8 @@ def _rows(plan: Plan) -> Array:
     """Even times, the times of the mesh, and an instant before each jump."""
     mesh, horizon = plan.times, plan.times[-1]
     even = np.append(np.arange(ROWS - 1) * horizon / (ROWS - 1), horizon)
-    # A time of the mesh that is an even one but for rounding yields to it.
+    # A time of the mesh that is an even one but for rounding yields to it. The plan's
+    # own mesh must move too, or the row would show the control from before a jump.
     nearest = even[np.rint(mesh / horizon * (ROWS - 1)).astype(int)]
     mesh[:] = np.where(np.abs(mesh - nearest) < ROUNDING * mesh, nearest, mesh)
     change = np.abs(plan.u[:, 1:, 0] - plan.u[:, :-1, 1])

@@ -17,7 +17,7 @@ from fishlib.numerics.control.equations import Equations
 from fishlib.numerics.control.guess import NO_MAXIMUM, Scales
 from fishlib.numerics.control.interval import WEIGHTS, Interval
 from fishlib.numerics.control.plans import Leg, Plan, at_mesh, both_ends
-from fishlib.numerics.tracing import evaluate_columns
+from fishlib.numerics.formulas import evaluate_columns
 
 FIRST_JUMP = 0.01  # of a control's size: the guess for its jumps, clear of their bound
 FAINTEST = 1e-4  # the cost of a jump is discounted no further than this
@@ -168,7 +168,8 @@ class _Posed:
         ]:
             low[at] = high[at] = w[at] = value
 
-        self.w, self.low, self.high, self.early = w, low, high, np.ones_like(w)
+        self.w, self.low, self.high = w, low, high
+        self.early = np.ones_like(w)
         self.early[x_at], self.early[u_at] = _early_units(w[x_at], w[u_at])
         numbers = _numbers(leg, times, np.abs(w[u_at]), settings)
         self.numbers = np.vstack([numbers, self.early[self.places]])
@@ -221,7 +222,9 @@ class _Posed:
         is the defect's multiplier. At the end it is the pull of a bound that binds.
         """
         n, last = len(slopes), self.x_at[:, -1, -1]
-        held = np.where(np.abs(pull[last]) > w[last] - self.low[last], pull[last], 0)
+        # Of a bound's multiplier and the distance to it, IPOPT leaves one nearly zero.
+        binds = np.abs(pull[last]) > w[last] - self.low[last]
+        held = np.where(binds, pull[last], 0)
         prices = np.empty(self.x_at.shape)
         prices[:, :, 0], prices[:, :, -1] = slopes, np.c_[slopes[:, 1:], -held]
         for j in range(len(self.one.nodes) - 2):

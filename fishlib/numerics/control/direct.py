@@ -41,8 +41,6 @@ UNSETTLED = (
 class Direct:
     """Climbs to a peak of any of one family of problems, keeping what it has built."""
 
-    manners = 2  # of climbing: bold and cautious
-
     def __init__(self, equations: Equations) -> None:
         self.equations = equations
         self.programme = cache(lambda linear: Collocation(equations, linear))
@@ -172,7 +170,7 @@ def _floor(e: Equations, leg: Leg, guess: Guess, cautious: bool) -> Array:
     """The lower bound of each state, as a share of its size."""
     present = e.populations & (peak(guess.plan.x) > 0)
     tight = e.populations if cautious else guess.can_empty
-    zero = np.where(leg.start, 0, -ROOM)
+    zero = np.where(leg.start == 0, -ROOM, 0)
     return np.where(tight, zero, np.where(present, LOOSE_FLOOR, -np.inf))
 
 

@@ -10,19 +10,18 @@ import numpy as np
 from fishlib.core.arguments import Array
 from fishlib.core.model import Map, Model, populations, rebound, with_parameters
 from fishlib.core.problem import Problem
+from fishlib.core.schedules import pieces
 from fishlib.numerics.control.plans import Leg
-from fishlib.numerics.interrupts import stop_if_interrupted
-from fishlib.numerics.stepping.pulses import Timing, timing_of
-from fishlib.numerics.stepping.system import System
-from fishlib.numerics.tracing import (
-    DECISIONS,
+from fishlib.numerics.formulas import (
+    KINKS,
     Formula,
     compiled,
     evaluate_columns,
-    formula_of,
-    trace,
-    uses,
 )
+from fishlib.numerics.interrupts import stop_if_interrupted
+from fishlib.numerics.stepping.pulses import Pulses, Timing
+from fishlib.numerics.stepping.system import System
+from fishlib.numerics.tracing import formula_of, trace
 
 #: Time is sampled this share of a step inside its ends, so that a jump in the equations
 #: at the end of a step is seen from the right side.
@@ -30,7 +29,6 @@ INSIDE = 1e-7
 #: The classical Runge-Kutta method: where in the step each stage is, and its weight.
 STAGES = ((0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1, 1 / 6))
 NESTED = {"base": 4}  # repeat a step by nesting fours, which is the quickest to set up
-KINKS = {ca.OP_FMIN, ca.OP_FMAX, ca.OP_FABS} | DECISIONS
 
 
 class Equations:
@@ -96,9 +94,8 @@ class Equations:
     @cached_property
     def kinked(self) -> bool:
         """Whether the problem has a kink or a threshold in a state or a control."""
-        (_, x, u), p = self.point, np.ones(self.p.shape)
-        graph = compiled([x, u], [*self.rates(0, x, u, p), self.scrap(x, p)[0]])
-        return uses(graph, KINKS)
+        parts = *self.rates(*self.point, self.p), self.scrap(self.point[1], self.p)[0]
+        return Formula(*self.point, self.p, ca.vcat(parts)).has(KINKS, "xu")
 
     def timing(self, leg: Leg, x: Array, u: Array) -> Timing:
         """When the model, the payoff or the constraints may have a pulse in a leg."""
@@ -108,7 +105,8 @@ class Equations:
         system = System(problem.model, {k: f for k, f in written.items() if f})
         values = dict(zip(self.varied, leg.p, strict=False))
         system = system.of(with_parameters(problem.model, values))
-        return timing_of(system, formula, x, u, np.array([leg.first, leg.last]))
+        schedule = pieces(problem.model, u, leg.first, leg.last)
+        return Pulses(system, formula, x, u, schedule).timing()
 
     def concave(self, leg: Leg, times: Array) -> bool:
         """Whether the problem is linear with a concave quadratic payoff, and so has
@@ -138,14 +136,15 @@ class Equations:
             after = self.rates(t + 1, following, u, self.p)[2]
             after = ca.if_else(self.mixed, 0, after)
         else:
-            f, following, payoff, margins = 0, x, 0, []
-            for c, weight in STAGES:
-                time = t + h * min(max(c, INSIDE), 1 - INSIDE)
-                f, g, margin = self.rates(time, x + c * h * f, u + c * (v - u), self.p)
+            f, following, payoff = 0, x, 0
+            for share, weight in STAGES:
+                when = t + h * min(max(share, INSIDE), 1 - INSIDE)
+                control = u + share * (v - u)
+                f, g, _ = self.rates(when, x + share * h * f, control, self.p)
                 following += weight * h * f
-                payoff += weight * h * g * ca.exp(-self.rate * c * h)
-                margins.append(margin)
-            margins, after = margins[0], self.rates(time, following, v, self.p)[2]
+                payoff += weight * h * g * ca.exp(-self.rate * share * h)
+            margins = self.rates(t + h * INSIDE, x, u, self.p)[2]
+            after = self.rates(t + h * (1 - INSIDE), following, v, self.p)[2]
         counted = following[np.flatnonzero(self.populations).tolist(), :]
         slack = ca.mmin(ca.vertcat(0, counted, margins, after))
         return compiled([x, u, v, t, h, self.p], ca.cse([following, payoff, slack]))

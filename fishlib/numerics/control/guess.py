@@ -5,18 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from fishlib.core.arguments import Array, within_limit
+from fishlib.core.arguments import Array, nonzero_or, within_limit
 from fishlib.core.errors import ConvergenceError
 from fishlib.core.schedules import subdivided
 from fishlib.numerics.control.equations import Equations
 from fishlib.numerics.control.mesh import even_mesh, jumps
 from fishlib.numerics.control.plans import ENDS, Leg, Plan, both_ends, peak
-from fishlib.numerics.tracing import evaluate_columns
+from fishlib.numerics.formulas import evaluate_columns
 
 NO_MAXIMUM = (
     "the payoff seems to have no maximum: give finite bounds, and check its sign, "
     "since a Problem always maximises"
 )
+MORE_PAYS = f"a larger control always pays more, so {NO_MAXIMUM}"
 #: The levels tried for a control: shares of the way to a bound, or else plain sizes.
 SHARES = np.array([0, 1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 1])
 ABSURD = 1e40  # if this is the best level, there is no best
@@ -38,6 +39,7 @@ SPIKY = 30  # times its mean: a control that peaks higher is not sized by its pe
 END_PENALTY = 30  # of the payoff's size, for missing a fixed end by its own size
 ORDINARY = 0.7  # a state or a control at which no term is likely to vanish
 WELL_INSIDE = 0.3  # of the way between two bounds
+SPEED_LOOKS = 8  # times along the best trial at which its speed is taken
 PROBES = 64  # random points at which the equations' form is examined
 OFF_ZERO = 1e-3  # moves those points off zero, where a curvature may vanish by chance
 
@@ -130,7 +132,7 @@ def first_guess(e: Equations, leg: Leg) -> Guess:
     levels = levels_to_try(leg)
     # Begin with gentle controls, but not zero, whose logarithm would spoil every trial.
     u = np.array([level[np.argmax(level > 0)] for level in levels])
-    breaks = jumps(e, leg, *_ordinary_point(leg))
+    breaks = jumps(e, leg, *ordinary_point(leg))
     times = even_mesh(leg, step_count(e, leg, u, STEPS), breaks)
     count, others = len(times) - 1, []
     for j, level in enumerate(levels):
@@ -142,12 +144,12 @@ def first_guess(e: Equations, leg: Leg) -> Guess:
     if best.value == -np.inf:
         best = replace(best, x=np.broadcast_to(leg.start[:, None, None], best.x.shape))
     if np.abs(u).max() >= ABSURD and leg.free_end:
-        raise ConvergenceError(f"a larger control always pays more, so {NO_MAXIMUM}")
+        raise ConvergenceError(MORE_PAYS)
 
     scales = _scales(e, leg, best, others)
     linear, can_empty = _form(e, leg, best, levels)
     modest_payoff = min(scales.payoff, _at_rest(e, leg, times, u))
-    few = times[:: len(times) // 8 + 1]
+    few = times[:: len(times) // SPEED_LOOKS + 1]
     speed = _speed(e, leg, few, best.at(few)[0], u)
     return Guess(best, breaks, scales, modest_payoff, speed, linear, can_empty)
 
@@ -169,11 +171,11 @@ def levels_to_try(leg: Leg) -> list[Array]:
     return found
 
 
-def _ordinary_point(leg: Leg) -> tuple[Array, Array]:
+def ordinary_point(leg: Leg) -> tuple[Array, Array]:
     """A state and a control at which no term of the equations is likely to vanish."""
     inside = np.nan_to_num(WELL_INSIDE * (leg.high - leg.low), posinf=0)
     u = np.clip(ORDINARY, leg.low + inside, leg.high - inside)
-    return np.where(leg.start, leg.start, ORDINARY), u
+    return nonzero_or(leg.start, ORDINARY), u
 
 
 def step_count(e: Equations, leg: Leg, u: Array, unit: int) -> int:
@@ -197,8 +199,8 @@ def _merit(leg: Leg, plan: Plan) -> tuple[float, float]:
     if plan.value == -np.inf:
         return -np.inf, -np.abs(plan.u - 1).sum()
     size = np.fmax(np.abs(leg.start), np.abs(leg.end))
-    miss = np.nansum(((plan.x[:, -1, -1] - leg.end) / np.where(size, size, 1)) ** 2)
-    return plan.value if leg.free_end else -miss, 0
+    miss = np.nansum(((plan.x[:, -1, -1] - leg.end) / nonzero_or(size, 1)) ** 2)
+    return (plan.value if leg.free_end else -miss), 0
 
 
 def _nearest_different(best: Plan, plans: list[Plan]) -> Plan:
@@ -206,7 +208,7 @@ def _nearest_different(best: Plan, plans: list[Plan]) -> Plan:
     failing that, which breaks the equations.
     """
     size = peak(best.x)
-    enough = REAL * np.where(size, size, REAL)
+    enough = REAL * nonzero_or(size, REAL)
     plans = [plan for plan in plans if peak(plan.u).max() < ABSURD]
     plans.sort(key=lambda plan: peak(plan.u - best.u).sum())
     broken = [plan for plan in plans if not np.isfinite(plan.x).all()]
@@ -222,16 +224,16 @@ def _scales(e: Equations, leg: Leg, best: Plan, others: list[Plan]) -> Scales:
     gross = [np.abs(plan.payoffs).sum() for plan in (best, *others)]
     gross = [size for size in gross if 0 < size < np.inf] or [1.0]
     for j, other in enumerate(others):
-        x = np.where(x, x, np.nan_to_num(peak(other.x), posinf=0))
+        x = nonzero_or(x, np.nan_to_num(peak(other.x), posinf=0))
         u[j] = max(u[j], peak(other.u - best.u)[j])
     payoff = next(size for size in gross if size > IDLE * max(gross))
-    x, u = np.where(x, x, 1.0), np.where(u, u, 1.0)
+    x, u = nonzero_or(x, 1), nonzero_or(u, 1)
     # A constraint's size is how far it moves when the states or the controls halve.
     margins = e.margins(
         leg, np.full(3, leg.first), np.c_[x, x / 2, x], np.c_[u, u, u / 2]
     )
     c = np.nan_to_num(np.ptp(margins, axis=1), posinf=0)
-    return Scales(x, u, payoff, np.where(c, c, 1.0))
+    return Scales(x, u, payoff, nonzero_or(c, 1))
 
 
 def _at_rest(e: Equations, leg: Leg, times: Array, u: Array) -> float:

@@ -13,7 +13,7 @@ import numpy as np
 
 from fishlib.numerics.control.equations import INSIDE, Equations
 from fishlib.numerics.control.plans import basis
-from fishlib.numerics.tracing import compiled
+from fishlib.numerics.formulas import compiled
 
 #: The start of an interval and its three Radau points, and their quadrature weights.
 RADAU = np.array([0, (4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])
@@ -34,7 +34,7 @@ class Interval:
 
     - the first state and control;
     - the states at the inner points;
-    - the size of each linear control's next jump;
+    - the size of each linear control's next jump, the last control first;
     - from ``stride`` on, the next state and control, which open the next interval.
 
     ``x_at`` and ``u_at`` are the places in ``z`` of each state and control, by node.
@@ -43,7 +43,7 @@ class Interval:
     def __init__(self, equations: Equations, linear: tuple[bool, ...]) -> None:
         n, m, discrete = equations.n, equations.m, equations.discrete
         self.equations = equations
-        self.stepped = discrete | np.array(linear) & ~equations.constrained
+        self.stepped = discrete | (np.array(linear) & ~equations.constrained)
         self.nodes = RADAU[[0, -1]] if discrete else RADAU
         self.jumps = [] if discrete else np.flatnonzero(linear).tolist()
         inner = len(self.nodes) - 2
@@ -59,7 +59,8 @@ class Interval:
         numbers = ca.vertcat(numbers, unit)
         g[: len(self.defects)] /= unit[self.defects]
 
-        cost, sigma, lam = -payoff - extras, ca.SX.sym("sigma"), ca.SX.sym("l", g.shape)
+        cost = -payoff - extras
+        sigma, lam = ca.SX.sym("sigma"), ca.SX.sym("l", g.shape)  # their multipliers
         hessian = ca.triu(ca.hessian(sigma * cost + ca.dot(lam, g), z)[0])
         self.cost = compiled([z, numbers], [cost])
         self.residual = compiled([z, numbers], [g])
@@ -83,6 +84,7 @@ class Interval:
         numbers = ca.vertcat(t, h, weight, last_weight, jump_cost, *sizes, e.p)
         x = [z[at] for at in self.x_at.T.tolist()]
         u, after = (z[at] for at in self.u_at.T.tolist())
+        # last_weight is zero in all but the last interval.
         # The inner test keeps a NaN in the scrap's slope out of all other intervals.
         scrap = e.scrap(ca.if_else(last_weight, x[-1] * x_size, 0), e.p)[0]
         extras = ca.if_else(last_weight, last_weight * scrap, 0)

@@ -25,7 +25,8 @@ def by_legs(solve: Callable[[Leg], Plan], whole: Leg, e: Equations) -> Plan:
     """One plan for ``whole``, joined from those that ``solve`` gives for its legs."""
     if whole.rate * whole.span <= WHOLE:
         return solve(whole)
-    leg, parts, others, totals = whole, [], [], np.zeros(3)
+    leg, parts, others = whole, [], []
+    totals = np.zeros(3)  # of the legs' errors, least sizes and shortfalls
     while leg.first < whole.last:
         if leg.rate * leg.span > WHOLE:
             leg = replace(leg, kept=leg.first + KEPT / whole.rate)
@@ -57,6 +58,6 @@ def _cut_short(solve: Callable[[Leg], Plan], leg: Leg, discrete: bool) -> Plan |
     span = np.ceil(AHEAD / leg.rate) + 1 if discrete else AHEAD / leg.rate
     if span >= leg.span or not leg.free_end:
         return None
-    plan = solve(replace(leg, last=leg.first + span, p=np.r_[leg.p[:-1], 0]))
+    plan = solve(replace(leg, last=leg.first + span).without_scrap())
     late = np.abs(plan.payoffs[plan.times > leg.first + (1 - TAIL) * span]).sum()
     return plan if late <= FADED * plan.size else None

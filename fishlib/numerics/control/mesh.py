@@ -3,12 +3,14 @@
 import numpy as np
 
 from fishlib.core.arguments import Array
+from fishlib.core.schedules import clear_of
 from fishlib.numerics.control.equations import Equations
 from fishlib.numerics.control.plans import Leg
-from fishlib.numerics.tracing import evaluate_columns
+from fishlib.numerics.formulas import evaluate_columns
 
 INSTANT = 1e-9  # of the leg: the time that a continuous control is given to jump in
 APART = 10  # instants: jumps nearer than this to each other, or to an end, are one
+CLEARANCE = 3  # instants: an even time this near to a jump gives way to it
 SAMPLES = 4001  # of the equations, in the search for jumps, at the least
 BISECTIONS = 42  # from the gap between samples down to rounding error
 PERSISTS = 0.3  # of the change between two samples: what a jump keeps, however narrowed
@@ -55,7 +57,7 @@ def jumps(e: Equations, leg: Leg, x: Array, u: Array) -> Array:
 def even_mesh(leg: Leg, count: int, breaks: Array) -> Array:
     """About ``count`` even intervals, cut at the breaks and an instant before each."""
     times, instant = np.linspace(leg.first, leg.last, count + 1), INSTANT * leg.span
-    clear = np.equal(*breaks.searchsorted([times - 3 * instant, times + 3 * instant]))
+    clear = clear_of(breaks, times, CLEARANCE * instant)
     return np.unique(np.r_[times[clear], breaks - instant, breaks])
 
 

@@ -9,7 +9,7 @@ from fishlib.core.arguments import Array
 from fishlib.core.errors import ConvergenceError
 from fishlib.numerics.control.bellman import narrowed, survey
 from fishlib.numerics.control.direct import Direct
-from fishlib.numerics.control.guess import NO_MAXIMUM, Guess, checked_value, first_guess
+from fishlib.numerics.control.guess import MORE_PAYS, Guess, checked_value, first_guess
 from fishlib.numerics.control.plans import (
     Leg,
     Plan,
@@ -25,6 +25,7 @@ from fishlib.numerics.control.rivals import (
 from fishlib.numerics.control.routes import narrowed_route, route_count
 from fishlib.numerics.control.sweep import Sweep
 
+BOLD, CAUTIOUS = False, True
 MAX_CLIMBS = 4  # from one set of rivals
 MAX_FAILURES = 3  # in the whole search
 MAX_ROUNDS = 3  # sets of rivals, each built round the best plan so far
@@ -64,7 +65,7 @@ def best_plan(solver: Direct | Sweep, leg: Leg, tolerance: float) -> Plan:
         to_beat += rivals[:1]
 
     if surveyed and search.stopped_by_a_kink(surveyed):
-        search.peaks.append(narrowed(e, leg, guess, surveyed))
+        search.peaks += filter(None, [narrowed(e, leg, guess, surveyed)])
     richest = max(search.peaks + to_beat, key=lambda plan: plan.value)
     if route_count(e, leg) and search.stopped_by_a_kink(richest):
         search.peaks += filter(None, [narrowed_route(e, leg, guess, richest)])
@@ -116,8 +117,11 @@ class _Search:
 
         From a rival the cautious manner comes first, so as to stay on its hill.
         """
-        is_rival, found = start is not self.guess.plan, []
-        for cautious in (is_rival, not is_rival)[: self.solver.manners]:
+        manners = [BOLD, CAUTIOUS] if start is self.guess.plan else [CAUTIOUS, BOLD]
+        if isinstance(self.solver, Sweep):  # it climbs in one way only
+            manners = [BOLD]
+        found = []
+        for cautious in manners:
             try:
                 top = self.solver.climb(
                     self.leg, self.guess, start, tolerance, cautious
@@ -182,9 +186,7 @@ class _Search:
             raise self.failures[0]
         best = self.best()
         if pays_without_end(self.e, self.leg, best):
-            raise ConvergenceError(
-                f"a larger control always pays more, so {NO_MAXIMUM}"
-            )
+            raise ConvergenceError(MORE_PAYS)
         shortfall = max(self._lead(plan, best) for plan in tried)
         if shortfall > 0 and self.failures:
             raise self.failures[0]

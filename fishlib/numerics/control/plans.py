@@ -49,6 +49,10 @@ class Leg:
         """Whether every state may end where it likes."""
         return bool(np.isnan(self.end).all())
 
+    def without_scrap(self) -> "Leg":
+        """The leg with nothing paid for the state in which it ends."""
+        return replace(self, p=np.r_[self.p[:-1], 0])
+
     def weight(self, times: Any) -> Any:
         """The discount factor, from the beginning of the leg."""
         return np.exp(-self.rate * (times - self.first))

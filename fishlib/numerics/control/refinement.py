@@ -8,7 +8,7 @@ from fishlib.core.arguments import Array
 from fishlib.core.schedules import subdivided
 from fishlib.numerics.control.equations import Equations
 from fishlib.numerics.control.plans import Leg, Plan, basis, both_ends, peak
-from fishlib.numerics.tracing import evaluate_columns
+from fishlib.numerics.formulas import evaluate_columns
 
 _points, _weights = np.polynomial.legendre.leggauss(6)
 GAUSS, GAUSS_WEIGHTS = (_points + 1) / 2, _weights / 2  # on an interval of length one
@@ -89,7 +89,11 @@ def _reach(leg: Leg, plan: Plan, u: Array) -> Array:
 
 
 def refined(times: Array, excess: Array) -> Array:
-    """The mesh with the fewest cuts that bring the total of ``excess`` below one."""
+    """The mesh with the fewest cuts that bring the total of ``excess`` below one.
+
+    In k pieces, an interval keeps excess / k**(ORDER - 1). Lagrange's method gives the
+    least sum of the k for which those add up to 1 / MARGIN.
+    """
     if excess.sum() <= 1:
         return times
     roots = excess ** (1 / ORDER)

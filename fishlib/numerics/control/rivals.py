@@ -10,7 +10,7 @@ from fishlib.numerics.control.guess import Guess, step_count, trials
 from fishlib.numerics.control.mesh import INSTANT, even_mesh
 from fishlib.numerics.control.plans import Leg, Plan
 from fishlib.numerics.control.routes import reach, rerouted, route_count
-from fishlib.numerics.tracing import evaluate_columns
+from fishlib.numerics.formulas import evaluate_columns
 
 SLOTS = 50  # a flow's controls change only at this many even times
 GENTLE, FIRM, HARD = 0.25, 3, 12  # levels, as multiples of the best constant control

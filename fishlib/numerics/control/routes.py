@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fishlib.core.arguments import Array
-from fishlib.numerics.control.bellman import LAST_ROUNDS
+from fishlib.core.arguments import Array, nonzero_or
 from fishlib.numerics.control.equations import Equations
 from fishlib.numerics.control.guess import Guess, trials
+from fishlib.numerics.control.narrowing import SETTLED, Corridor, narrow
 from fishlib.numerics.control.plans import Leg, Plan
+from fishlib.numerics.formulas import evaluate_columns
 from fishlib.numerics.interrupts import stop_if_interrupted
-from fishlib.numerics.tracing import evaluate_columns
 
 ROUTES, FEWEST_ROUTES = 200, 10  # that go on from each period
 BUDGET = 40_000  # routes times periods, states and controls: a larger search is thinned
@@ -27,11 +27,9 @@ NOISE = 1e-7  # of its size: what a climb may leave of a control that is at rest
 SHAVED = 1 - np.array([0, 1e-6, -1e-6, 1e-3, 0.1, 0.5, 1])  # shares of a control
 SWEEPS = 3  # through all the controls, at most
 FINEST_CELLS, COARSER = 256, 1.25  # along each state, and the factor between two tries
-# Narrowing: the first corridor's width as a share of each control's size, the levels
-# across it, how it shrinks in a round, and the rounds.
-CORRIDOR, ACROSS, SHRINK, ROUNDS = 0.2, np.linspace(-1, 1, 9), 0.5, 13
+CORRIDOR = Corridor(width=0.2, shrink=0.5, times=13, slight=SETTLED)
+ACROSS = np.linspace(-1, 1, 9)  # the levels in a corridor
 FEWER = 4  # times as few routes fill a corridor
-SETTLED = 1e-3  # of the value: the most that the last rounds may gain
 ROUTE_ERROR = 1e-2  # what merging routes may lose, however narrow the corridor
 
 
@@ -87,25 +85,23 @@ def rerouted(e: Equations, leg: Leg, guess: Guess, base: Plan, levels: Array) ->
 
 
 def narrowed_route(e: Equations, leg: Leg, guess: Guess, start: Plan) -> Plan | None:
-    """A plan improved in ever narrower corridors around its controls.
+    """A plan improved in corridors around its controls, without shadow prices.
 
-    That needs no derivatives, so it reaches a peak on a kink, or where a stock is
-    fished out and a power of it has no finite slope. It gives no shadow prices. There
-    is no answer if the value does not settle, since there may then be no best plan.
+    There is no answer if the value does not settle, as there may then be no best plan.
     """
     routes = max(route_count(e, leg) // FEWER, FEWEST_ROUTES)
     merging = Merging(routes, np.zeros(start.x.shape[:2]))
-    sizes, values = guess.scales.of(start).u, []
-    plan = _admissible(e, leg, guess, start, merging)
-    for width in CORRIDOR * SHRINK ** np.arange(ROUNDS):
-        levels = plan.u[:, :, :1] + width * sizes[:, None, None] * ACROSS
-        levels = np.clip(levels.T, leg.low, leg.high).T
-        plan = _sweep(e, leg, guess, plan, levels, merging)
-        values.append(plan.value)
+    sizes = guess.scales.of(start).u[:, None, None]
 
-    settled = values[-1] - values[-1 - LAST_ROUNDS] <= SETTLED * plan.size
+    def improved(plan: Plan, width: float) -> Plan:
+        levels = plan.u[:, :, :1] + width * sizes * ACROSS
+        levels = np.clip(levels.T, leg.low, leg.high).T
+        return _sweep(e, leg, guess, plan, levels, merging)
+
+    first = _admissible(e, leg, guess, start, merging)
+    plan, left = narrow(first, improved, CORRIDOR)
     unpriced = replace(plan, prices=plan.prices * np.nan, error=ROUTE_ERROR)
-    return unpriced if settled else None
+    return unpriced if left <= SETTLED and plan.value > -np.inf else None
 
 
 def _admissible(
@@ -181,7 +177,7 @@ def _first_in_each_cell(x: Array, cells: float, most: int) -> tuple[np.ndarray, 
     The cells are narrowest where a state is least, since a few fish can matter.
     """
     spread = np.ptp(x, axis=1, keepdims=True)
-    place = np.sqrt((x - x.min(axis=1, keepdims=True)) / np.where(spread, spread, 1))
+    place = np.sqrt((x - x.min(axis=1, keepdims=True)) / nonzero_or(spread, 1))
     mix = np.random.default_rng(0).random(len(x))  # gives each cell a number of its own
     cells = min(cells * COARSER**2, FINEST_CELLS)
     while True:  # it ends at the latest when one cell holds them all

@@ -8,18 +8,19 @@ constraint.
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations, product
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
 from scipy.linalg import eigvals
 
-from fishlib.core.arguments import Array
+from fishlib.core.arguments import Array, nonzero_or
 from fishlib.numerics.control.equations import Equations
 from fishlib.numerics.control.guess import ORDINARY, levels_to_try, trials
 from fishlib.numerics.control.plans import Leg, peak
-from fishlib.numerics.roots import find_roots, newton
-from fishlib.numerics.tracing import compiled, evaluate_columns
+from fishlib.numerics.formulas import compiled, evaluate_columns
+from fishlib.numerics.roots import find_roots, newton, term_sizes
 
 MAX_ABSENT = 2  # populations that have died out
 FEW = 6  # states; with more, Newton's method from random starts is slow and unsure
@@ -55,7 +56,7 @@ def _best_case(conditions: "_Conditions") -> Steady | None:
                 found += conditions.solutions(absent, *np.split(pattern, [e.m]))
         if any(steady.is_saddle for steady in found):
             break
-    return max(found, key=lambda steady: steady[:2], default=None)
+    return max(found, key=attrgetter("is_saddle", "payoff"), default=None)
 
 
 class _Conditions:
@@ -103,7 +104,7 @@ class _Conditions:
         residual = ca.vertcat(self.f, chosen, self.adjoint, *slackness)
         for root in self._roots(residual, ~np.isin(np.arange(self.z.numel()), absent)):
             _, control, price, pull = np.split(root, np.cumsum([e.n, e.m, e.n]))
-            control[:] = np.where(sides, bound, control)
+            control[:] = np.where(sides == 0, control, bound)  # within root, too
             payoff, push, margins, second = (
                 a[:, 0] for a in evaluate_columns(self.check, root)
             )
@@ -113,8 +114,10 @@ class _Conditions:
             if (
                 np.isfinite(second).all()
                 and ((low <= control) & (control <= high)).all()
+                # What binds must push the right way, and what does not must hold.
                 and (sides * push >= 0).all()
-                and (np.where(binds, pull, margins) >= 0).all()
+                and (np.where(binds == 1, pull, margins) >= 0).all()
+                # A free control must be at a maximum of the Hamiltonian.
                 and ((np.diag(second)[free] <= 0).all() or binds.any())
                 and all(second[e.n + e.m + i, i] < 0 for i in absent)  # none can return
             ):
@@ -135,7 +138,7 @@ class _Conditions:
         levels = levels_to_try(leg)
         count = max(map(len, levels))
         u = np.array([np.resize(level, count) for level in levels])
-        start = np.where(leg.start, leg.start, leg.start.mean() or 1)
+        start = nonzero_or(leg.start, leg.start.mean() or 1)
         speeds = peak(e.eigenvalues(leg, np.zeros(count), start, u))
         step = 1 if e.discrete else 1 / np.median(speeds) / 2
         steps = u.T[:, :, None].repeat(SETTLING, axis=2)
@@ -157,13 +160,18 @@ class _Conditions:
         if not points.size:
             return points
         left, slopes = evaluate_columns(system, points)
-        terms = np.abs(slopes.reshape(len(free), len(free), -1) * points[free, None])
-        return points[:, (np.abs(left) <= VANISHING * terms.sum(axis=0)).all(axis=0)]
+        is_root = np.abs(left) <= VANISHING * term_sizes(slopes, points[free])
+        return points[:, is_root.all(axis=0)]
 
 
 def _is_saddle(e: Equations, second: Array, free: Array, discount: float) -> bool:
     """Whether the linearised conditions have no undamped cycle, and a decaying mode for
     each state that the controls do not set at once.
+
+    Near the steady state, ``change @ dz/dt = now @ z``. There ``z`` holds the states,
+    the ``free`` controls and multipliers, and the prices. The rows say, in that order,
+    -dprice/dt = H_x - discount price, 0 = H_u, and dx/dt = H_price. Those with no
+    derivative give infinite eigenvalues, which are no modes.
     """
     n = e.n
     keep = np.r_[np.arange(n), free, n + e.m + np.arange(n)]

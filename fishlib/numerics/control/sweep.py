@@ -21,7 +21,7 @@ from fishlib.numerics.control.guess import Guess, Scales
 from fishlib.numerics.control.mesh import INSTANT
 from fishlib.numerics.control.plans import Leg, Plan, joined, magnitude
 from fishlib.numerics.control.sweep_step import Step
-from fishlib.numerics.tracing import compiled, evaluate_columns
+from fishlib.numerics.formulas import compiled, evaluate_columns
 
 USE_DIRECT = 'use method="direct"'
 MAX_STEPS = 110_000
@@ -31,7 +31,7 @@ WORK, SWEEPS = 100_000, (6, 300)
 # The sweeps end when they promise to gain this share of the tolerance, or the second
 # once rounding has been seen to hide a gain.
 CONVERGED, STALLED = 1e-6, 1e-2
-ROUNDING = 1e-15  # of the value
+ROUNDING, LEAST_GAIN = 1e-15, 1e-14  # of the value: its noise, and what clears that
 SHARES = (1, 0.5, 0.2, 0.05)  # of the Newton step, tried in turn
 SUFFICIENT = 0.01  # of the gain that a step promises: what it must deliver
 # Damping is in units of the payoff's size over the control's size squared.
@@ -42,7 +42,7 @@ MAX_DAMPING = 1e9
 STIFFEN, RELAX = 5, 0.25  # the damping's factor after a poor step, and after a full one
 FADED_DAMPING = 1e-6  # less than this is dropped
 CUSP = 1e-14  # of a control's size: how far to keep from a bound with infinite slope
-LONGEST_SWITCH = 8  # steps between bounds; any more make a singular arc
+SINGULAR_STEPS = 8  # so many in a row off the bounds are an arc, and no switch
 
 
 class Path(NamedTuple):
@@ -65,8 +65,6 @@ class Update(NamedTuple):
 
 class Sweep:
     """Climbs to a peak of any of one family of problems, keeping what it has built."""
-
-    manners = 1  # of climbing: bold and cautious are the same
 
     def __init__(self, equations: Equations) -> None:
         self.equations = e = equations
@@ -108,7 +106,8 @@ class Sweep:
             plan = self.on_mesh(leg, times, coarse, guess.scales, tolerance)
             if zero := guess.vanishing(coarse, plan):
                 return zero
-            before, change = change, abs(plan.value - coarse.value)
+            before = change
+            change = abs(plan.value - coarse.value)
             # Halving leaves at most a quarter of the error, a third of the change. But
             # where a switch falls between the times is luck: trust no single change.
             error = max(change, before / 4) if guess.linear.any() else change / 3
@@ -124,7 +123,8 @@ class Sweep:
         """Sweep to convergence on one mesh."""
         passes = _Passes(self, leg, times, scales)
         path = passes.following(start)
-        damping, enough = 0.0, max(CONVERGED * tolerance, 10 * ROUNDING)
+        damping = 0.0
+        enough = max(CONVERGED * tolerance, LEAST_GAIN)
         most = SWEEPS[1] if self.equations.discrete else WORK // len(times)
         for _ in range(np.clip(most, *SWEEPS)):
             if not np.isfinite(path.payoffs.sum()) or damping > MAX_DAMPING:
@@ -149,6 +149,7 @@ class _Passes:
     def __init__(self, sweep: Sweep, leg: Leg, times: Array, scales: Scales) -> None:
         self.sweep, self.e, self.leg, self.scales = sweep, sweep.equations, leg, scales
         self.times = times
+        # A flow's first time comes twice, for the step of no length that Step explains.
         self.edges = edges = times if self.e.discrete else np.r_[times[0], times]
         self.clock = edges[None, :-1], np.diff(edges)[None]
         self.fixed = leg.low, leg.high, leg.p
@@ -251,7 +252,7 @@ def _refuse_singular(leg: Leg, plan: Plan, guess: Guess) -> None:
     """A control that enters linearly must rest on a bound, but for single switches."""
     for j in np.flatnonzero(guess.linear):
         resting = (plan.u[j] == leg.low[j]).all(1) | (plan.u[j] == leg.high[j]).all(1)
-        if np.diff(np.flatnonzero(np.r_[True, resting, True])).max() > LONGEST_SWITCH:
+        if np.diff(np.flatnonzero(np.r_[True, resting, True])).max() > SINGULAR_STEPS:
             raise ConvergenceError(
                 "the sweep cannot follow a singular arc, where the Hamiltonian is "
                 f"linear in the control and does not determine it: {USE_DIRECT}"

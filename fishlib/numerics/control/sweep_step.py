@@ -4,7 +4,7 @@ import casadi as ca
 import numpy as np
 
 from fishlib.numerics.control.equations import Equations
-from fishlib.numerics.tracing import compiled
+from fishlib.numerics.formulas import compiled
 
 
 class Step:
@@ -75,8 +75,10 @@ def _newton(
     Also its response to the state, and a number that is positive if it is a maximum.
     """
     move = ca.SX.zeros(slope.numel())
+    # Guess which bounds bind, and solve for the other controls. One round is exact for
+    # one control, and each further control gets a round to be held and one to be freed.
+    # That is no proof, but the forward pass keeps a step only if it pays.
     for _ in range(2 * slope.numel() - 1):
-        # Guess which bounds bind, and solve for the other controls.
         aim = move + (slope - matrix @ move) / ca.fabs(ca.diag(matrix))
         free = ca.logic_and(aim > low, aim < high)
         held = ca.if_else(free, 0, ca.fmin(ca.fmax(aim, low), high))

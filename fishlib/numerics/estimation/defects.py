@@ -16,10 +16,11 @@ import numpy as np
 from fishlib.core.arguments import Array
 from fishlib.core.model import Map, Model, populations
 from fishlib.core.schedules import Piece
+from fishlib.numerics.formulas import compiled, evaluate_columns
+from fishlib.numerics.roots import ALMOST_ZERO
 from fishlib.numerics.stepping.pulses import Timing
-from fishlib.numerics.tracing import compiled, evaluate_columns, trace
+from fishlib.numerics.tracing import trace
 
-NEARLY_NONE = 1e-100  # stands for an empty population, since x log x has no value at 0
 ENDANGERED = 0.02  # of its size: only a population this low is allowed to die out
 SMALLEST_UNIT = 1e-6  # of its size, for the defects of a population near zero
 RELATIVE_FROM = 10  # the penalty from which a small population's defects are relative
@@ -50,7 +51,8 @@ class Task:
         self.moves = np.r_[np.ones(len(self.free), bool), np.isnan(self.known_start)]
         bounded = np.isin(self.free, [*model.positive, *model.nonnegative])
         self.lower = np.where(np.r_[bounded, self.counted], 0, -np.inf)
-        # A penalty of k makes the curve obey the model over about k observations.
+        # Drifting from the model over k observations gains k misfits, and costs defects
+        # of 1 / k each. So a penalty of k holds the curve to it for about that long.
         self.penalty_unit = max(1, len(self.times) / LONG_SERIES)
         self._compile_step()
 
@@ -71,9 +73,10 @@ class Task:
         def f(k: int, x: ca.SX) -> ca.SX:
             x = ca.if_else(ca.DM(self.counted * 1.0) * (x < 0), 0, x)
             control = u.reshape((len(model.controls), 3))[:, k]
-            return rhs(t[k], x + NEARLY_NONE, control, s.p)
+            return rhs(t[k], x + ALMOST_ZERO, control, s.p)
 
         # The Hermite-Simpson rule, of order four, or the trapezoid rule if rough.
+        # For a map, fa is no rate but the next state itself.
         h, fa, fb = t[2] - t[0], f(0, a), f(2, b)
         middle = (a + b) / 2 + h / 8 * (fa - fb)
         rate = ca.if_else(rough, (fa + fb) / 2, (fa + 4 * f(1, middle) + fb) / 6)
@@ -116,7 +119,7 @@ class Trial:
     v: Array
     size: Array  # each state's magnitude
     typical: Array  # each unknown's magnitude when this trial began
-    knee: Array  # above this an unknown moves by factors, and so keeps its sign
+    knee: Array  # an unknown moves by factors above this, and below it can cross zero
     penalty: float
     rough: bool = True  # the trapezoid rule stays simple when the parameters are wild
     cost: float = np.inf

@@ -44,25 +44,34 @@ class Linearised:
     """
 
     def __init__(self, mesh: Mesh, x: Array, slopes: Array, damping: float) -> None:
-        (m, n), (rows, columns), scale = x.shape, mesh.seen, mesh.task.scale
-        self.mesh, self.damping, self.width = mesh, damping / m, 2 * n - 1
-        divisor = x[mesh.seen] if scale is None else scale[columns]
-        self.gain = (mesh.unit[mesh.seen] / divisor)[:, None]
-        # Each node has the multipliers of its defect, then its states. LAPACK keeps
-        # the matrix entry (i, j) in row ``middle + i - j`` of column j.
+        scale, n = mesh.task.scale, x.shape[1]
+        self.mesh = mesh
+        self.damping = damping / len(x)  # shared among the nodes
+        self.width = 2 * n - 1  # of the band, on each side of its diagonal
+        divisor = x[mesh.seen] if scale is None else scale[mesh.seen[1]]
+        self.g = (mesh.unit[mesh.seen] / divisor)[:, None]
+        self.lu, self.pivots, _ = dgbtrf(self._band(slopes), self.width, self.width)
+        self.shifts, self.jacobian = self._solve(np.zeros(1), slopes[:, :, 2 * n :])
+
+    def _band(self, slopes: Array) -> Array:
+        """The matrix of those equations, as LAPACK stores a band.
+
+        Each node has the n multipliers of its defect, then its n states. The matrix
+        entry (i, j) goes in row ``middle + i - j`` of column j.
+        """
+        (nodes, n, _), (rows, columns) = slopes.shape, self.mesh.seen
         middle = 2 * self.width
-        band = np.zeros((3 * self.width + 1, m, 2 * n))
-        band[middle, :, :n], band[middle, :, n:] = -(mesh.weight**-2), self.damping
-        np.add.at(band[middle], (rows, n + columns), self.gain[:, 0] ** 2)
+        band = np.zeros((3 * self.width + 1, nodes, 2 * n))
+        band[middle, :, :n] = -(self.mesh.weight**-2)
+        band[middle, :, n:] = self.damping
+        np.add.at(band[middle], (rows, n + columns), self.g[:, 0] ** 2)
+        # D ties defect i to state j at the node before and at its own. Dᵀ mirrors it.
         for i, j in np.ndindex(n, n):
-            back, same = n + i - j, i - j - n
-            before, after = slopes[1:, i, j], slopes[:, i, n + j]  # entries of D
+            back, same = n + i - j, i - j - n  # row less column, for those two entries
+            before, after = slopes[1:, i, j], slopes[:, i, n + j]
             band[middle + back, :-1, n + j] = band[middle - back, 1:, i] = before
             band[middle + same, :, n + j] = band[middle - same, :, i] = after
-        self.lu, self.pivots, _ = dgbtrf(
-            band.reshape(len(band), -1), self.width, self.width
-        )
-        self.shifts, self.jacobian = self._solve(np.zeros(1), slopes[:, :, 2 * n :])
+        return band.reshape(len(band), -1)
 
     def adapt(self, misfit: Array, defects: Array) -> tuple[Array, Array]:
         """The best move of the states alone, and the residuals that it leaves."""
@@ -70,13 +79,13 @@ class Linearised:
         return shift[..., 0], left[:, 0]
 
     def _solve(self, misfit: Array, defects: Array) -> tuple[Array, Array]:
-        (m, n, k), mesh, width = defects.shape, self.mesh, self.width
+        (nodes, n, k), mesh, width = defects.shape, self.mesh, self.width
         right = np.concatenate([-defects, np.zeros_like(defects)], axis=1)
-        np.add.at(right[:, n:], mesh.seen, -self.gain * misfit)
+        np.add.at(right[:, n:], mesh.seen, -self.g * misfit)
         both, _ = dgbtrs(self.lu, width, width, right.reshape(-1, k), self.pivots)
-        multipliers, shift = np.split(both.reshape(m, 2 * n, k), 2, axis=1)
+        multipliers, shift = np.split(both.reshape(nodes, 2 * n, k), 2, axis=1)
         left = [
-            misfit + self.gain * shift[mesh.seen],
+            misfit + self.g * shift[mesh.seen],
             (multipliers / mesh.weight[:, None]).reshape(-1, k),
             np.sqrt(self.damping) * shift.reshape(-1, k),
         ]
@@ -99,9 +108,11 @@ def descend(task: Task, trial: Trial, tolerance: float, limit: int) -> Trial:
     misfit, defects, cost = mesh.residuals(x, v)
     if not np.isfinite(cost):
         return replace(trial, cost=cost, settled=False)
+    # Only a rough start is far enough out to need damping beyond that of a unit cost.
     damping = FIRST_DAMPING * (cost if trial.rough else min(cost, 1))
     rounding = ROUNDING * x.size + DEFECT_ROUNDING**2 * np.sum(mesh.weight**2)
-    slopes, poor, settled, costs = mesh.slopes(x, v), False, False, [cost]
+    slopes, costs = mesh.slopes(x, v), [cost]
+    poor = settled = False
     for _ in range(limit):
         stop_if_interrupted()
         linear = Linearised(mesh, x, slopes, damping)
@@ -112,6 +123,7 @@ def descend(task: Task, trial: Trial, tolerance: float, limit: int) -> Trial:
         promised = cost - predicted
         if promised < tolerance * cost + rounding:
             # That is a minimum, unless it is only the damping that holds the step back.
+            # After a poor step it is not, since less damping has just been tried.
             settled = poor or damping < NO_DAMPING * cost + ROUNDING
             if settled:
                 break
@@ -121,7 +133,8 @@ def descend(task: Task, trial: Trial, tolerance: float, limit: int) -> Trial:
         poor = cost - new.cost < POOR * promised
         damping *= STIFFEN if poor else RELAX
         if new.cost < cost:
-            x, v, (misfit, defects, cost) = new_x, new_v, new
+            x, v = new_x, new_v
+            misfit, defects, cost = new
             slopes = mesh.slopes(x, v)
             costs.append(cost)
             settled = _is_crawling(costs, len(misfit))
@@ -143,7 +156,8 @@ def _step(
     The step is taken in arcsinh(v / knee), so that an unknown moves by factors above
     its knee and can cross zero below it. One that presses on its bound stays there.
     """
-    task, stride = linear.mesh.task, np.hypot(v, knee)
+    task = linear.mesh.task
+    stride = np.hypot(v, knee)  # the slope of v in arcsinh(v / knee)
     shift, left = linear.adapt(misfit, defects)
     jacobian = linear.jacobian * stride
     if not np.isfinite(jacobian.sum() + left.sum()):
@@ -152,7 +166,8 @@ def _step(
     moving = task.moves & ((v > task.lower) | wants_to_rise)
     damped = np.vstack([jacobian * moving, np.sqrt(damping) * np.eye(len(v))])
     step = np.linalg.lstsq(damped, np.r_[-left, 0 * v], rcond=RANK_ROUNDING)[0] * moving
-    predicted = np.sum((left + jacobian @ step)[: -shift.size] ** 2)  # less the damping
+    in_cost = slice(misfit.size + defects.size)  # the rest is the states' damping
+    predicted = np.sum((left + jacobian @ step)[in_cost] ** 2)
     moved = np.where(moving, knee * np.sinh(np.arcsinh(v / knee) + step), v)
     return shift + linear.shifts @ (step * stride), moved.clip(task.lower), predicted
 

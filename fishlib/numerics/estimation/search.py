@@ -13,6 +13,7 @@ from fishlib.numerics.estimation.starts import shot, starts
 from fishlib.numerics.estimation.tightening import penalised, tightened
 
 PENALTIES = [1, 3, 10, 30, 100, 300]
+SHOT_PENALTIES = [300, 300]  # a first descent and a later one, both under the last
 #: The tolerance and the most steps of a start's rough, first and later descents.
 ROUGH, FIRST, LATER = (1e-3, 60), (1e-4, 40), (1e-5, 40)
 SHOT_EVERY = 3  # one start in so many skips the light penalties
@@ -35,7 +36,7 @@ def best_fit(task: Task) -> Trial:
     for trial in minima[:FINALISTS]:
         # A cost may rise from here, since a coarse mesh and a finite penalty flatter.
         if trial.cost < to_beat and trial.cost <= OUTCLASSED * minima[0].cost:
-            tight = tightened(task, trial)
+            tight = tightened(task, trial)  # if it raises, a better fit may be unseen
             if tight.settled and tight.cost < to_beat:
                 best, to_beat = tight, (1 - TIED) * tight.cost
     if best is None:
@@ -58,7 +59,7 @@ def _minima(task: Task) -> list[Trial]:
         penalties = PENALTIES
         # A light penalty escapes most local minima, but can lead a poor model astray.
         if k % SHOT_EVERY == 0:
-            trial, penalties = shot(task, trial, random), PENALTIES[-1:] * 2
+            trial, penalties = shot(task, trial, random), SHOT_PENALTIES
         first = descend(task, penalised(task, trial, penalties[0]), *FIRST)
         if np.isfinite(first.cost):
             runs.append((first, _followed(task, first, penalties[1:], runs)))
@@ -93,7 +94,8 @@ def _is_enough(task: Task, runs: list[Run], started: int) -> bool:
     best = min((last for _, last in runs), key=COST)
     if best.cost < EXACT * np.isfinite(task.y).sum():
         return True
-    # Equal costs at different parameters may only mark a plateau.
+    # Equal costs at different parameters may only mark a plateau. A run's first minimum
+    # is the one to compare, since its last may be borrowed from an earlier run.
     found = [first.v[: len(task.hint)] for first, last in runs if _tied(last, best)]
     alike = np.isclose(found, found[-1], rtol=ALIKE, atol=0).all(axis=1)
     return best.settled and alike.sum() >= AGREEING and started >= FEWEST_STARTS

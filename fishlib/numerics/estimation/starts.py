@@ -5,17 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from fishlib.core.arguments import Array
-from fishlib.core.schedules import subdivided
+from fishlib.core.arguments import Array, nonzero_or
+from fishlib.core.schedules import clear_of, subdivided
 from fishlib.numerics.clock import hair
 from fishlib.numerics.estimation.defects import Mesh, Task, Trial
 
 STARTS = 20  # at most; the search ends once enough of them agree
 SPREAD, WIDENING = 1, 0.1  # of the logarithm of a random hint, and its rise per start
 HIDDEN_SPREAD = 2  # of the logarithm of the level of a state that is not observed
-FLIPPED = 0.3  # in every third start, the chance that a parameter changes its sign
+FLIP_EVERY, FLIPPED = 3, 0.3  # in one start of so many, the chance that a sign changes
 SHAKE = 0.3  # the spread of the logarithm of a shot's unknowns
-LEAPS = [3, 6, 9, 12], [3, 6], [1, 2], [1, 2], [0.5]  # powers of ten, coarse to fine
+# Powers of ten, coarse to fine. A size comes twice, as each leap changes the best next.
+LEAPS = [3, 6, 9, 12], [3, 6], [1, 2], [1, 2], [0.5]
 STEPS_BETWEEN = 3  # observations, on the first mesh, within these limits in all:
 FEWEST_STEPS, MOST_STEPS = 60, 600
 FIRST_PENALTY = 0.3  # so light that the curve follows the data from any parameters
@@ -47,7 +48,7 @@ def starts(task: Task, random: np.random.Generator) -> Iterator[Trial]:
     for k in range(2, STARTS):
         centre = balanced if k % 2 else task.hint
         p = centre * random.lognormal(0, SPREAD + k * WIDENING, count)
-        if k % 3 == 0:
+        if k % FLIP_EVERY == 0:
             p[(task.lower[:count] < 0) & (random.random(count) < FLIPPED)] *= -1
         hidden = level * random.lognormal(0, HIDDEN_SPREAD, len(level))
         yield _through_the_data(task, p, hidden)
@@ -55,7 +56,7 @@ def starts(task: Task, random: np.random.Generator) -> Iterator[Trial]:
 
 def shot(task: Task, trial: Trial, random: np.random.Generator) -> Trial:
     """A trial near ``trial`` on the model's own path, as in single shooting."""
-    v = trial.v * random.lognormal(0, SHAKE, len(trial.v)) ** task.moves
+    v = trial.v * np.where(task.moves, random.lognormal(0, SHAKE, len(trial.v)), 1)
     p, first = np.split(v, [len(task.hint)])
     march = task.march.mapaccum(len(trial.t) - 1)
     x = np.vstack([first, march(first, p, *task.stages(trial.t)).full().T])
@@ -67,9 +68,9 @@ def _first_mesh(task: Task) -> Array:
     if task.discrete:
         return np.arange(task.times[0], task.times[-1] + 1)
     t = np.union1d(task.times, [piece.start for piece in task.schedule])
-    moments, near = task.timing.moments, hair(t[0], t[-1])
-    is_new = np.equal(*t.searchsorted([moments - near, moments + near]))
-    t, gaps = np.union1d(t, moments[is_new]), len(task.times) - 1
+    moments = task.timing.moments
+    t = np.union1d(t, moments[clear_of(t, moments, hair(t[0], t[-1]))])
+    gaps = len(task.times) - 1
     steps = np.clip(STEPS_BETWEEN * gaps, FEWEST_STEPS, max(MOST_STEPS, gaps))
     parts = np.diff(t) / (np.ptp(t) / steps)
     return subdivided(t, np.ceil(parts - OVERLONG).clip(1))
@@ -84,9 +85,9 @@ def _through_the_data(task: Task, p: Array, hidden: Array) -> Trial:
             x[:, i] = np.interp(t, task.times[seen], column[seen])
     first = np.where(np.isnan(task.known_start), x[0], task.known_start)
     size = magnitude(x)
-    typical = np.r_[np.where(p, abs(p), 1), size]
+    typical = np.r_[nonzero_or(abs(p), 1), size]
     # A hint of zero, and a first state, move by small sums until they are under way.
-    knee = np.r_[np.where(p, SAME_SIGN * abs(p), ZERO_KNEE), START_KNEE * size]
+    knee = np.r_[nonzero_or(SAME_SIGN * abs(p), ZERO_KNEE), START_KNEE * size]
     penalty = FIRST_PENALTY * task.penalty_unit
     return Trial(t, x, np.r_[p, first], size, typical, knee, penalty)
 
@@ -94,6 +95,9 @@ def _through_the_data(task: Task, p: Array, hidden: Array) -> Trial:
 def _balanced(task: Task, trial: Trial) -> Array:
     """The hint, moved by powers of ten until every combination of parameters matters
     about as much as the data vary. This rescues a hint in quite the wrong units.
+
+    For a logistic stock of a million, K = 100 makes the model's steps far too large,
+    and K = 1e12 hardly affects them. Only a K near a million does neither.
     """
     mesh, x, n = Mesh(task, trial), trial.x, len(trial.size)
     change = np.linalg.norm(np.diff(x, axis=0) / mesh.unit[1:]) + LEAST_CHANGE
@@ -113,7 +117,7 @@ def _balanced(task: Task, trial: Trial) -> Array:
         ratios = np.r_[effects / change + LEAST_EFFECT, 1 + misses / change]
         return np.sum(np.log(ratios) ** 2), axes[-1:]
 
-    p = np.where(task.hint, task.hint, 1.0)
+    p = nonzero_or(task.hint, 1)
     least, weakest = imbalance(p)
     for powers in LEAPS:
         for axis in np.vstack([np.eye(len(p)), weakest]):

@@ -20,6 +20,7 @@ NOTICEABLE = 0.01  # an unknown that changes the misfits by less may change its 
 NEGLIGIBLE = 1e-7  # of its size: a smaller population is allowed the error of this one
 MAX_REFINEMENTS, MAX_PARTS = 12, 8  # rounds for each penalty, and parts of a step
 MARGIN = 1.3  # on the number of parts, which usually saves a round
+PERMITTED = 2  # times a step's own defect: what its halves may keep
 SHORTEST = 1e-8  # of the whole time: a shorter step is not cut again
 MAX_NODES, MAX_GROWTH = 10_000, 200  # in all, and for each node of the first mesh
 
@@ -50,7 +51,9 @@ def tightened(task: Task, trial: Trial) -> Trial:
 
 
 def penalised(task: Task, trial: Trial, penalty: float) -> Trial:
-    """Set the penalty, and let an unknown that hardly moves the fit cross zero."""
+    """Set the penalty, size the hidden states afresh, and raise the knee of an unknown
+    that hardly moves the fit, so that it can cross zero.
+    """
     mesh, n = Mesh(task, trial), len(trial.size)
     slopes = mesh.slopes(trial.x, trial.v)[1:]
     # Where a step magnifies a defect, the penalty must grow to match. The gains are the
@@ -73,7 +76,7 @@ def _refined(task: Task, trial: Trial, tolerance: float) -> Trial | None:
     least = np.where(task.counted, NEGLIGIBLE, 1) * trial.size
     allowed = tolerance * (abs(x[1:]) + abs(x[:-1]) + least)
     # More nodes would not remove a defect that the penalty permits.
-    allowed += 2 * abs(mesh.call(task.defect, x, v))
+    allowed += PERMITTED * abs(mesh.call(task.defect, x, v))
     halves = np.insert(x, range(1, len(x)), mesh.call(task.middle, x, v), axis=0)
     fine = replace(trial, t=subdivided(t, 2), x=halves)
     mesh = Mesh(task, fine)

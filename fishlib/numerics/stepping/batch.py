@@ -14,23 +14,25 @@ from fishlib.core.schedules import Piece
 from fishlib.numerics.interrupts import stop_if_interrupted
 from fishlib.numerics.stepping import dop853
 from fishlib.numerics.stepping.dop853 import Point
-from fishlib.numerics.stepping.limits import Held
+from fishlib.numerics.stepping.limits import FREE, Held
 from fishlib.numerics.stepping.stack import Stack
 from fishlib.numerics.stepping.system import TINY, Report
 
-TOLERANCE = 2e-9  # for one member's first step
+TOLERANCE = 2e-9  # for each member, in one step, at first
 TIGHTENING = 70  # steps after which it has halved, since errors pile up in a cycle
 NEAR_ZERO = 1e-3  # of its peak: what passes through zero counts as at least this
 FIRST_STEP = 1e-3  # of the whole run
 INSTANT = 1e-12  # of the whole run: how closely a switch is located
 CLOCK_ROUNDING = 1e-14  # of the clock's reading, which limits that in turn
 STEP_END = 1e-3  # of a step: a turn this close to either end is at that end
-FREE: Held = np.zeros(1, dtype=int)  # no state of any member is held
+NONE_HELD: Held = np.array([FREE])
 
 ROUND = 200  # steps between two looks at each member's pace
 MAX_STEPS = 1_000_000  # still to go, at that pace
 NUDGE = 1e-6  # relative, for the slope of a rate
 STIFF = 2  # step times slope, at which stability and not accuracy sets the step
+BUSY = ROUND / 2  # steps in a round, without which a member is only waiting for others
+LINGERING = 2  # times the steps that the others need: a stiff member may take so many
 
 
 class Batch:
@@ -48,7 +50,7 @@ class Batch:
         self.h = np.full(self.bounds.floor.shape[1], FIRST_STEP * span)
         self.lost = np.zeros(len(self.h), dtype=bool)
         self.least = np.full_like(self.bounds.floor, TINY)
-        self.peak_share = NEAR_ZERO * (self.bounds.floor < 0)
+        self.peak_share = np.where(self.bounds.floor < 0, NEAR_ZERO, 0)
         self.limited = self.bounds.capped or (self.bounds.floor == 0).any()
         self.steps, self.tries, self.paced_at = 0, np.zeros_like(self.h), times[:1]
 
@@ -71,9 +73,9 @@ class Batch:
         """Step every member to ``stop``: try, keep what passes, and resize the step."""
         while (running := (now.t < stop) & ~self.lost).any():
             stop_if_interrupted()
-            h = np.minimum(self.h, stop - now.t) * running
-            held = self.bounds.holds(now.z, now.rates) if self.limited else FREE
-            trial, estimates = dop853.step(self._rates, now, h, held == 0)
+            h = np.where(running, np.minimum(self.h, stop - now.t), 0)
+            held = self.bounds.holds(now.z, now.rates) if self.limited else NONE_HELD
+            trial, estimates = dop853.step(self._rates, now, h, held == FREE)
             error = self._error(now, trial, estimates)
             accepted = running & (error <= 1)
             following = dop853.next_step(h, error)
@@ -98,8 +100,7 @@ class Batch:
 
     def _rates(self, t: Array, z: Array) -> Array:
         """The stack's rates under the piece's control. The next call overwrites it."""
-        if margin := self.piece.margin:
-            t = t.clip(self.piece.start + margin, self.piece.stop - margin)
+        t = self.piece.inside(t)
         if not self.piece.fixed:
             clocks, members = np.unique(t, return_inverse=True)
             self.stack.steer(self.piece.at(clocks)[:, members])
@@ -132,13 +133,14 @@ class Batch:
         # A state that turns round close to a limit may cross it and come back.
         bend = now.rates - trial.rates
         turn = now.rates / bend
-        turns = (held == 0) & (turn > STEP_END) & (turn < 1 - STEP_END)
+        turns = (held == FREE) & (turn > STEP_END) & (turn < 1 - STEP_END)
         grazing = turns & (np.abs(bend) * h > before)
         return np.where(grazing, np.minimum(share, turn), share).min(axis=0)
 
     def _keep_count(self, now: Point, running: Mask) -> None:
         self.least = np.maximum(self.least, self.peak_share * np.abs(now.z))
-        self.steps, self.tries = self.steps + 1, self.tries + running
+        self.steps += 1
+        self.tries += running
         if self.steps % ROUND == 0:
             self._drop_the_slow(now)
             self.tries, self.paced_at = np.zeros_like(now.t), now.t
@@ -146,12 +148,13 @@ class Batch:
     def _drop_the_slow(self, now: Point) -> None:
         """Give up on members that are stuck, or so stiff that each is quicker alone."""
         step = (now.t - self.paced_at) / self.tries
-        busy = self.tries > ROUND / 2
+        busy = self.tries > BUSY
         stiff = busy & (np.abs(self._own_slopes(now)) * step > STIFF).any(axis=0)
         to_go = np.where(busy, (self.times[-1] - now.t) / step, 0)
-        # A run alone costs about a round, and the others keep the batch going anyway.
-        worthwhile = ROUND * stiff.sum() + 2 * to_go[~stiff].max(initial=0)
-        self.lost |= (to_go > MAX_STEPS) | (stiff & (to_go > worthwhile))
+        # In steps of the batch, which has to go on for the other members anyway:
+        free_ride = LINGERING * to_go[~stiff].max(initial=0)
+        cost_alone = ROUND * stiff.sum()  # a run alone takes about as long as a round
+        self.lost |= (to_go > MAX_STEPS) | (stiff & (to_go > free_ride + cost_alone))
 
     def _own_slopes(self, now: Point) -> Array:
         """The slope of each state's rate in that state."""

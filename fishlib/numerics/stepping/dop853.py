@@ -38,11 +38,13 @@ def step(
 ) -> tuple[Point, Array]:
     """The point after a time ``h``, and the two estimates of each entry's error.
 
-    Only the entries that are ``moving`` change.
+    Each stage is k_i = h f(t + c_i h, z + sum of a_ij k_j). The last mix of them is the
+    new point itself, and its rates open the next step. Only what is ``moving`` changes.
     """
     terms = np.empty((1 + len(NODES), *now.z.shape))  # the start, and then the stages
-    flat, weight = terms.reshape(len(terms), -1), h * moving
-    terms[0], slope = now.z, now.rates
+    terms[0] = now.z
+    flat = terms.reshape(len(terms), -1)
+    slope, weight = now.rates, h * moving
     for stage, t, mix in zip(terms[1:], now.t + NODES[:, None] * h, MIXES, strict=True):
         np.multiply(slope, weight, out=stage)
         z = mix.dot(flat[: len(mix)]).reshape(stage.shape)

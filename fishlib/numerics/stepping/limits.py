@@ -9,10 +9,12 @@ from numpy.typing import NDArray
 
 from fishlib.core.arguments import Array, known, numbers
 from fishlib.core.model import populations
+from fishlib.numerics.formulas import Formula
 from fishlib.numerics.stepping.system import System
-from fishlib.numerics.tracing import Formula
 
-Held = NDArray[np.int_]  # -1 at zero, +1 at the cap, 0 free
+#: For each entry, where it is held. The sign is that of a rate that keeps it there.
+Held = NDArray[np.int_]
+AT_FLOOR, FREE, AT_CAP = -1, 0, 1
 
 
 class Limits:
@@ -45,7 +47,8 @@ class Limits:
     def holds(self, y: Array, rates: Array) -> Held:
         """Which states sit at a limit with their rate pushing against it."""
         at_cap = (y >= self.cap) & (rates >= 0)
-        return np.where((y <= self.floor) & (rates <= 0), -1, at_cap)
+        at_floor = (y <= self.floor) & (rates <= 0)
+        return np.where(at_floor, AT_FLOOR, np.where(at_cap, AT_CAP, FREE))
 
     def room(self, y: Array) -> Array:
         """The distance to the nearer limit."""
@@ -53,7 +56,7 @@ class Limits:
 
     def margins(self, y: Array, rates: Array, held: Held) -> Array:
         """Numbers that turn negative at a switch."""
-        return np.where(held, held * rates, self.room(y))
+        return np.where(held == FREE, self.room(y), held * rates)
 
     def vanishing(self, formula: Formula) -> list[int]:
         """The populations whose rates are zero when they are."""

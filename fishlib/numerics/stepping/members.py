@@ -4,7 +4,7 @@ A member is a record, with a field for each scanned name.
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,17 +15,16 @@ from fishlib.core.arguments import Array, Mask, is_labelled
 from fishlib.core.errors import ConvergenceError
 from fishlib.core.model import Map, Model, parameters, with_parameters
 from fishlib.core.schedules import (
-    Piece,
     Rule,
     Season,
     constant,
-    longest_step,
     pieces,
     split_rule,
 )
+from fishlib.numerics.formulas import DECISIONS, Formula
 from fishlib.numerics.stepping.batch import Batch
 from fishlib.numerics.stepping.periods import iterate
-from fishlib.numerics.stepping.pulses import Timing, cut_at, named_moments, safe_step
+from fishlib.numerics.stepping.pulses import Pulses, Timing, cut_at
 from fishlib.numerics.stepping.stack import Stack
 from fishlib.numerics.stepping.system import Report, System
 from fishlib.numerics.stepping.trajectory import trajectory
@@ -99,30 +98,35 @@ class Job:
                 system, stack.period, stack.limits, y, times, schedule, report
             )
             return rows, np.zeros(len(members), dtype=bool)
-        timing = self._shared_timing(members, stack, control, schedule)
+        timing = self._shared_timing(members, stack.formula)
         if timing is None:
             return all_lost
         batch = Batch(stack, times, timing.step)
         return batch.solve(y, cut_at(schedule, timing.moments), report), batch.lost
 
-    def _shared_timing(
-        self, members: np.ndarray, stack: Stack, control: Any, schedule: Sequence[Piece]
-    ) -> Timing | None:
+    def _shared_timing(self, members: np.ndarray, formula: Formula) -> Timing | None:
         """The timing that suits all the members, unless each has pulses of its own."""
-        start, times = self.start, self.times
-        if (step := longest_step(times, control, stack.uses_time)) == np.inf:
+
+        def pulses(member: Any) -> Pulses:
+            system, control = self.alone(member)
+            _, control = split_rule(control)
+            schedule = pieces(system.model, control, self.times[0], self.times[-1])
+            return Pulses(system, formula, self.start, control, schedule)
+
+        if not (last := pulses(members[-1])).are_possible():
             return Timing()
-        systems = (self.alone(member)[0] for member in members)
-        if stack.timing_varies and (
-            stack.can_jump
-            or any(named_moments(one, start, None, times).size for one in systems)
+        scanned = "up" if among(members, self.system.model.controls) else "p"
+        if formula.is_timed_by(scanned) and (
+            formula.has(DECISIONS, "txup")
+            or any(pulses(member).named().size for member in members)
         ):
             return None
         # Any member names the moments of all. But its other pulses may have no height.
-        named = named_moments(self.alone(members[-1])[0], start, control, times)
-        for i in {0, len(members) // 2, len(members) - 1}:
-            one, _ = self.alone(members[i])
-            step = safe_step(one, one.formula(), start, schedule, named, step)
+        named, step = last.named(), np.inf
+        for one in map(pulses, members[list({0, len(members) // 2, len(members) - 1})]):
+            step = min(
+                step, replace(one, formula=one.system.formula()).safe_step(named)
+            )
         return Timing(named, step)
 
     def _control(self, values: Mapping[str, float]) -> Any:
@@ -136,7 +140,7 @@ class Job:
                 "over names a control, so control must be constant or a Season. To "
                 "vary another kind, multiply it by a parameter in rhs and scan that"
             )
-        if is_labelled(given):
+        if is_labelled(given):  # the scanned names need not be among its labels
             given = {**values, **given}
         u = {**dict(zip(model.controls, constant(model, given), strict=True)), **values}
         return replace(control, value=u) if isinstance(control, Season) else u
@@ -156,7 +160,7 @@ def _needs_plain_states(model: Model, t: float, y: Array, u: Array) -> bool:
     """Whether ``rhs`` puts a state in a Python ``if`` or in ``math.exp``. That is
     easily mended, and running every member alone would be a hundred times slower.
     """
-    try:
+    try:  # two copies of a member make each state an array, which those refuse
         model.rhs(t, y[: len(model.states), [0, 0]], u.copy())
     except Exception as error:
         return bool(re.search("truth value|scalar", str(error)))

@@ -25,7 +25,8 @@ class Pace:
         self.steps += 1
         if self.steps % PACE_ROUND != 0:
             return
-        step, self.paced_at = (t - self.paced_at) / PACE_ROUND, t
+        step = (t - self.paced_at) / PACE_ROUND
+        self.paced_at = t
         if self.stop - t > MAX_STEPS * step:
             raise ConvergenceError(
                 f"at t={t:g} the run needs more than {MAX_STEPS:,} further steps: "
@@ -38,7 +39,8 @@ class Pace:
         """
         if self.steps % CHATTER_ROUND != 0:
             return np.inf
-        step, self.chatter_checked_at = (t - self.chatter_checked_at) / CHATTER_ROUND, t
+        step = (t - self.chatter_checked_at) / CHATTER_ROUND
+        self.chatter_checked_at = t
         return CHATTER_REACH * step
 
     def hop(self, t: float, instant: float) -> float:

@@ -29,7 +29,8 @@ def iterate(
         for t in range(ceil(piece.start), ceil(piece.stop)):
             stop_if_interrupted()
             if t == times[row]:
-                rows[row], row = y, row + 1
+                rows[row] = y
+                row += 1
             following = equations(t, y, piece.at(t))
             following[totals] += y[totals]
             y = np.maximum(following, limits.floor)

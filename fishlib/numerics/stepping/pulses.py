@@ -6,22 +6,25 @@ equations are sampled through time with the state held still, and the steps are
 shortened until no pulse is as narrow as one of them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, product, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from fishlib.core.arguments import Array
+from fishlib.core.arguments import Array, nonzero_or
 from fishlib.core.errors import ConvergenceError
-from fishlib.core.schedules import Piece, is_opaque, longest_step, pieces
+from fishlib.core.schedules import Piece, is_opaque
 from fishlib.numerics.clock import hair, moments
+from fishlib.numerics.formulas import Formula, compiled, evaluate_columns
 from fishlib.numerics.stepping.sliding import JUMP, ROUNDING
 from fishlib.numerics.stepping.system import System
-from fishlib.numerics.tracing import Formula, compiled, evaluate_columns
 
+SAMPLES = 1000  # steps in a run that depends on time, at the least
 SPACING = np.pi / 3  # steps between samples: irrational, so that no year keeps in step
 WINDOW = 5  # samples: a pulse's own, and two on each side
 SHORTER, TRIES = 4, 5  # the factor between one step that is tried and the next
@@ -35,67 +38,89 @@ class Timing(NamedTuple):
     step: float = np.inf
 
 
-def timing_of(
-    system: System,
-    formula: Formula | None,
-    start: Array,
-    control: Any,
-    times: Array,
-) -> Timing:
-    """What a solver must know to miss no pulse. ``formula`` is the system's, if any."""
-    uses_time = formula is None or formula.uses_time
-    step = longest_step(times, control, uses_time)
-    if step == np.inf:
-        return Timing()
-    named = named_moments(system, start, control, times)
-    schedule = pieces(system.model, control, times[0], times[-1])
-    return Timing(named, safe_step(system, formula, start, schedule, named, step))
+@dataclass(frozen=True)
+class Pulses:
+    """The search for them in one run.
 
+    ``formula`` is the system's, if it has one. ``schedule`` is ``control`` in pieces.
+    """
 
-def safe_step(
-    system: System,
-    formula: Formula | None,
-    start: Array,
-    schedule: Sequence[Piece],
-    named: Array,
-    step: float,
-) -> float:
-    """``step``, shortened until it misses no pulse but those at the ``named`` times."""
-    function = formula and compiled([formula.t, formula.x, formula.u], [formula.f])
+    system: System
+    formula: Formula | None
+    start: Array
+    control: Any
+    schedule: Sequence[Piece]
 
-    def sampled(t: Array, x: Array, piece: Piece) -> Array:
-        """The rates at the state ``x``, with a column for each time."""
-        if function is None:
-            with suppress(Exception):  # the run itself may never come to this state
-                return np.transpose([system.rates(s, x, piece.at(s)) for s in t])
-            return np.zeros((1, len(t)))
-        u = piece.at(t[0]) if piece.fixed else piece.at(t)
-        return evaluate_columns(function, t[None], x, u)[0]
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.schedule[0].start, self.schedule[-1].stop
 
-    def misses_a_pulse(piece: Piece, step: float) -> bool:
-        t = np.arange(piece.start, piece.stop, SPACING * step)[1:]
-        states = start, PLENTY * np.where(start == 0, 1, start)
-        return len(t) >= WINDOW and any(
-            _has_lone_sample(sampled(t, x, piece), named.searchsorted(t))
-            for x in states
+    def timing(self) -> Timing:
+        """What a solver must know to miss no pulse."""
+        if not self.are_possible():
+            return Timing()
+        named = self.named()
+        return Timing(named, self.safe_step(named))
+
+    def are_possible(self) -> bool:
+        """Whether time itself may bring a surprise."""
+        uses_time = self.formula is None or self.formula.uses_time
+        return (uses_time or is_opaque(self.control)) and np.ptp(self.span) > 0
+
+    def named(self) -> Array:
+        """The moments that the equations name, or a function as the control."""
+        usual = nonzero_or(self.start, 1)
+        ones = np.ones(len(self.system.model.controls))
+
+        def functions(u: Array) -> list[Any]:
+            states = usual / PLENTY, usual, usual * PLENTY
+            written = [partial(self.system.entries, x=x, u=u) for x in states]
+            return [*written, self.control] if is_opaque(self.control) else written
+
+        if self.formula is not None and not self.formula.is_timed_by("u"):
+            return moments([(*self.span, functions(ones))])
+        # The control may say when a pulse comes, so each piece is read under its own.
+        return moments(
+            [
+                (p.start, p.stop, functions(p.at(p.start) if p.fixed else ones))
+                for p in self.schedule
+            ]
         )
 
-    for _ in range(TRIES):
-        if not any(misses_a_pulse(piece, step) for piece in schedule):
-            return step
-        step /= SHORTER
-    raise ConvergenceError(
-        "rhs or the control has pulses too short to follow over so long a time: "
-        "declare them with fl.Season or fl.Steps, or shorten times"
-    )
+    def safe_step(self, named: Array) -> float:
+        """A step that misses no pulse, but for those at the ``named`` moments."""
+        step = np.ptp(self.span) / SAMPLES
+        for _ in range(TRIES):
+            t = np.arange(*self.span, SPACING * step)[1:]
+            passed = named.searchsorted(t)
+            if not any(_has_lone_sample(rates, passed) for rates in self._samples(t)):
+                return step
+            step /= SHORTER
+        raise ConvergenceError(
+            "rhs or the control has pulses too short to follow over so long a time: "
+            "declare them with fl.Season or fl.Steps, or shorten times"
+        )
 
+    def _samples(self, t: Array) -> Iterator[Any]:
+        """Tables of the rates, with a column for each time.
 
-def named_moments(system: System, start: Array, control: Any, times: Array) -> Array:
-    """The moments in a run that the equations name, or a function as its control."""
-    u, usual = np.ones(len(system.model.controls)), np.where(start == 0, 1, start)
-    states = usual / PLENTY, usual, usual * PLENTY
-    functions = [partial(system.entries, x=x, u=u) for x in states]
-    return moments(functions + [control] * is_opaque(control), times[0], times[-1])
+        In each the state is held still. So is a control whose jumps are declared: at
+        its lowest, and at its highest.
+        """
+        if is_opaque(self.control):
+            controls = [self.schedule[0].at(t)]
+        else:
+            levels = np.array([piece.at(piece.start) for piece in self.schedule])
+            extremes = {tuple(levels.min(axis=0)), tuple(levels.max(axis=0))}
+            controls = [np.outer(u, np.ones_like(t)) for u in extremes]
+        states = self.start, PLENTY * nonzero_or(self.start, 1)
+        for x, u in product(states, controls):
+            if formula := self.formula:
+                function = compiled([formula.t, formula.x, formula.u], [formula.f])
+                yield evaluate_columns(function, t[None], x, u)[0]
+            else:
+                with suppress(Exception):  # the run itself may never come to this state
+                    yield np.transpose([*map(self.system.rates, t, repeat(x), u.T)])
 
 
 def cut_at(schedule: Sequence[Piece], times: Array) -> Sequence[Piece]:
@@ -116,14 +141,11 @@ def _has_lone_sample(rates: Array, passed: Any) -> bool:
     """Whether some row jumps away at one sample and back at the next, other than at
     named moments. ``passed`` counts the moments before each sample.
     """
-
-    def around(values: Array) -> list[Array]:
-        """The four changes nearest to each sample."""
-        change = np.diff(values)
-        return [change[..., k : change.shape[-1] - 3 + k] for k in range(4)]
-
-    before, away, back, after = around(rates)
-    calm = np.maximum(abs(before), abs(after)) + ROUNDING * abs(rates[:, 2:-2])
+    windows = sliding_window_view(rates, WINDOW, axis=1)
+    before, away, back, after = np.diff(windows).transpose(2, 0, 1)
+    noise = ROUNDING * abs(windows[..., WINDOW // 2])
+    calm = np.maximum(abs(before), abs(after)) + noise
     leaps = np.minimum(abs(away), abs(back)) > JUMP * calm
-    is_named = np.minimum(*around(passed)[1:3]) > 0
+    _, opened, closed, _ = np.diff(sliding_window_view(passed, WINDOW)).T
+    is_named = (opened > 0) & (closed > 0)
     return bool((leaps & (away * back < 0) & ~is_named).any())

@@ -14,14 +14,14 @@ import casadi as ca
 import numpy as np
 from scipy.integrate import LSODA, odeint
 
-from fishlib.core.arguments import Array, Mask
+from fishlib.core.arguments import Array, Mask, nonzero_or
 from fishlib.core.schedules import Piece
+from fishlib.numerics.formulas import Formula, InPlace, compiled
 from fishlib.numerics.interrupts import stop_if_interrupted
-from fishlib.numerics.stepping.limits import Held, Limits
+from fishlib.numerics.stepping.limits import FREE, Held, Limits
 from fishlib.numerics.stepping.pace import Pace, stuck
 from fishlib.numerics.stepping.sliding import first_true, mixture
 from fishlib.numerics.stepping.system import TINY, System
-from fishlib.numerics.tracing import Formula, InPlace, compiled
 
 TOLERANCE = 1e-11  # for one step; errors add up to well under 1e-6
 # Each restart errs by about the tolerance, and always the same way. So many pieces
@@ -89,7 +89,8 @@ class Run:
         clock: Any = point.data  # a view that is quicker to write to
 
         def rates(t: float, y: Array) -> Array:  # most of a run's time is spent here
-            clock[0] = t = piece.inside(t) if piece.margin else t
+            t = piece.inside(t)
+            clock[0] = t
             state[...] = y
             if varying:
                 u[:] = piece.at(t)
@@ -127,14 +128,15 @@ class Run:
         """Take steps until the piece ends or the solver needs a fresh start."""
         rates = self._rates(t, y)
         held = self.limits.holds(y, rates)
-        solver = self._solver(t, y, rates, free=held == 0)
+        solver = self._solver(t, y, rates, free=held == FREE)
         instant, crawl = self._instant(t), 0
         while solver.status == "running":
             stop_if_interrupted()
             solver.step()
             self.pace.count_step(t)
-            if self._creeps(t, y):
-                break
+            if 0 < (reach := self.pace.chatter_reach(t)) <= SLIDING_REACH * self.span:
+                self._slide_if_trapped(t, y, reach)
+                break  # LSODA can also stay timid after a jump, until it starts afresh
             crawl = crawl + 1 if solver.t - t < instant else 0
             if solver.status == "failed" or crawl > MAX_CRAWL:
                 return self._hop(t, y)
@@ -163,20 +165,14 @@ class Run:
             max_step=self.max_step,
         )
 
-    def _creeps(self, t: float, y: Array) -> bool:
-        """Whether the steps have become tiny, which calls for a fresh start.
-
-        If a threshold pushes back from both sides, the run slides from now on. If not,
-        LSODA has only stayed timid after a jump.
-        """
-        reach = self.pace.chatter_reach(t)
-        if not 0 < reach <= SLIDING_REACH * self.span:
-            return False
-        if mixture(self._rates, t, y, reach, self.limits.floor) is not None:
-            if self.sliding:  # on two thresholds at once
-                raise stuck(t)
-            self.tolerance, self.sliding = SLIDING_TOLERANCE, True
-        return True
+    def _slide_if_trapped(self, t: float, y: Array, reach: float) -> None:
+        """Slide from now on, if a threshold in reach pushes back from both sides."""
+        if mixture(self._rates, t, y, reach, self.limits.floor) is None:
+            return
+        if self.sliding:  # rates that are mixed already meet a second threshold
+            raise stuck(t)
+        self.sliding = True
+        self.tolerance = SLIDING_TOLERANCE
 
     def _instant(self, t: float) -> float:
         """The shortest time that the solver can resolve here."""
@@ -193,7 +189,7 @@ class Run:
 
     def _written(self, t: float, y: Array) -> Array:
         """The equations, or their limit at zero where a root or a logarithm fails."""
-        t = self.piece.inside(t) if self.piece.margin else t
+        t = self.piece.inside(t)
         u = self.piece.at(t)
         rates = self.system.rates(t, y, u)
         if np.isfinite(rates).all():
@@ -210,12 +206,13 @@ class Run:
         quantities pass through zero, and get one from the size that they reach.
         """
         self.peak = np.maximum(self.peak, np.abs(y))
-        counted = self.limits.floor == 0
+        is_population = self.limits.floor == 0
+        so_far = np.where(is_population, 0, self.peak)
+        # With no size yet, go by where the rate would lead, or by the other entries.
         largest = self.peak.max() if self.peak.any() else 1.0
         reachable = np.where(rates != 0, np.abs(rates) * self.span, largest)
-        size = np.where(counted, y, self.peak)
-        size = np.where(size != 0, size, UNBORN * reachable)
-        living = counted & (y > 0)
+        size = nonzero_or(so_far, UNBORN * reachable)
+        living = is_population & (y > 0)
         return np.where(living, 0, NEAR_ZERO * self.tolerance * size) + TINY
 
     def _switch(
@@ -225,7 +222,7 @@ class Run:
         limits, early, late = self.limits, solver.t_old, solver.t
         crossed = limits.margins(solver.y, new_rates, held).min() < 0
         # A state that turned round close to a limit may have crossed it and come back.
-        grazing = (rates * new_rates < 0) & (held == 0)
+        grazing = (rates * new_rates < 0) & (held == FREE)
         if grazing.any():
             grazing &= np.abs(rates - new_rates) * (late - early) > limits.room(y)
         if not crossed and not grazing.any():

@@ -16,11 +16,12 @@ Field = Callable[[float, Array], Array]
 
 JUMP = 100  # a change this many times that over the next equal stretch is a jump
 ROUNDING = 1e-9  # relative; a smaller change in a rate is no jump
+HALVINGS = 60  # which find a time to its last digit
 SHARE_HALVINGS = 36  # which find the mixture to 1e-11
 
 
 def first_true(
-    test: Callable[[float], bool], early: float, late: float, halvings: int = 60
+    test: Callable[[float], bool], early: float, late: float, halvings: int = HALVINGS
 ) -> float:
     """Bisect for a change from false to true. Unlike a root finder, end past it."""
     for _ in range(halvings):
@@ -56,6 +57,6 @@ def mixture(
         found = ahead(here + share * (beyond - here))[i]
         return abs(found - here[i]) < abs(found - beyond[i])
 
-    if jumps[i] < JUMP or not stays(1):
+    if jumps[i] < JUMP or not stays(1):  # no jump, or the other side does not push back
         return None
     return here + first_true(stays, 0, 1, SHARE_HALVINGS) * (beyond - here)

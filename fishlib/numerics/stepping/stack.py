@@ -9,21 +9,16 @@ import numpy as np
 
 from fishlib.core.arguments import Array
 from fishlib.core.model import Flow, Model, caps_of
-from fishlib.numerics.stepping.limits import Limits
-from fishlib.numerics.stepping.system import TINY, System
-from fishlib.numerics.tracing import (
-    DECISIONS,
+from fishlib.numerics.formulas import (
     Formula,
     InPlace,
     compiled,
     evaluate_columns,
-    formula_of,
-    uses,
+    instructions,
 )
-
-# Operations that cannot turn a slow change into a sudden one.
-ARITHMETIC = {ca.OP_ADD, ca.OP_SUB, ca.OP_MUL, ca.OP_DIV, ca.OP_NEG, ca.OP_TWICE}
-ARITHMETIC |= {ca.OP_IF_ELSE_ZERO, ca.OP_AND, ca.OP_OR, ca.OP_NOT}
+from fishlib.numerics.stepping.limits import Limits
+from fishlib.numerics.stepping.system import TINY, System
+from fishlib.numerics.tracing import formula_of
 
 
 class Stack:
@@ -43,7 +38,7 @@ class Stack:
         self, system: System, values: Mapping[str, Array], gains: Array
     ) -> None:
         self.n, self.gains, count = len(system.model.states), gains, gains.shape[1]
-        formula = system.formula(list(values))
+        self.formula = formula = system.formula(list(values))
         parameters = np.reshape(list(values.values()), (-1, count))
         self.limits = Limits(
             system, _caps(system.model, list(values), parameters), (count,)
@@ -52,11 +47,6 @@ class Stack:
         self.logged = self.limits.vanishing(formula) if is_flow else []
         self.bounds = deepcopy(self.limits)
         self.bounds.floor[self.logged] = -np.inf
-
-        written = compiled([formula.symbols], [formula.f])
-        self.uses_time = formula.uses_time
-        self.can_jump = uses(written, DECISIONS)
-        self.timing_varies = self.uses_time and _warps_time(written, len(values))
 
         function = _in_logarithms(formula, self.logged)
         self.fast = InPlace(_side_by_side(function, count), count)
@@ -67,7 +57,8 @@ class Stack:
     def begin(self, y: Array) -> Array:
         """Measure the logarithms from ``y``, and give its ``z``."""
         z, logged = y.copy(), self.logged
-        self.base[:], z[logged] = y[logged], 0
+        self.base[:] = y[logged]
+        z[logged] = 0
         to_cap = np.log(self.limits.cap[logged] / self.base)
         self.bounds.cap[logged] = np.where(self.base > 0, to_cap, np.inf)
         return z
@@ -106,27 +97,9 @@ def _in_logarithms(formula: Formula, logged: list[int]) -> ca.Function:
     rates, bases = ca.SX(formula.f), ca.SX.sym("base", len(logged))
     for i, base in zip(logged, bases.elements(), strict=True):
         x = formula.x[i]
-        rates[i] /= x + TINY
-        rates = ca.substitute(rates, x, base * ca.exp(x))
+        rates[i] /= x + TINY  # the rate of log x
+        rates = ca.substitute(rates, x, base * ca.exp(x))  # its symbol now stands for z
     return compiled([ca.vertcat(formula.symbols, bases)], [ca.cse(rates)])
-
-
-def _warps_time(function: ca.Function, count: int) -> bool:
-    """Whether the last ``count`` entries of a function's argument could move or narrow
-    a pulse in the first entry, which is the time.
-    """
-    kinds = ["time"] + ["other"] * (function.nnz_in(0) - 1 - count) + ["varied"] * count
-    sources: dict[int, set[str]] = {}
-    for k in range(function.n_instructions()):
-        operation = function.instruction_id(k)
-        reads, writes = function.instruction_input(k), function.instruction_output(k)
-        if operation == ca.OP_INPUT:
-            sources[writes[0]] = {kinds[reads[1]]}
-        elif operation != ca.OP_OUTPUT:
-            sources[writes[0]] = set().union(*(sources[i] for i in reads))
-            if sources[writes[0]] == {"time", "varied"} and operation not in ARITHMETIC:
-                return True
-    return False
 
 
 def _side_by_side(function: ca.Function, count: int) -> ca.Function:
@@ -135,18 +108,15 @@ def _side_by_side(function: ca.Function, count: int) -> ca.Function:
     """
     point = ca.MX.sym("point", count, function.nnz_in(0))
     inputs, work, outputs = ca.horzsplit(point), {}, {}
-    for k in range(function.n_instructions()):
-        operation = function.instruction_id(k)
-        reads, writes = function.instruction_input(k), function.instruction_output(k)
-        if operation == ca.OP_INPUT:
-            work[writes[0]] = inputs[reads[1]]
-        elif operation == ca.OP_CONST:
-            work[writes[0]] = ca.MX(function.instruction_constant(k))
-        elif operation == ca.OP_OUTPUT:
-            outputs[writes[1]] = ca.densify(ca.MX.zeros(count) + work[reads[0]])
+    for kind, reads, cell, k in instructions(function):
+        if kind == ca.OP_INPUT:
+            work[cell] = inputs[reads[1]]
+        elif kind == ca.OP_CONST:
+            work[cell] = ca.MX(function.instruction_constant(k))
+        elif kind == ca.OP_OUTPUT:
+            outputs[cell] = ca.densify(ca.MX.zeros(count) + work[reads[0]])
         else:
             apply = ca.MX.unary if len(reads) == 1 else ca.MX.binary
-            work[writes[0]] = apply(operation, *[work[i] for i in reads])
-    return ca.Function(
-        "stack", [point], [ca.hcat([outputs[i] for i in sorted(outputs)])]
-    )
+            work[cell] = apply(kind, *[work[i] for i in reads])
+    rows = [outputs[i] for i in sorted(outputs)]
+    return ca.Function("stack", [point], [ca.hcat(rows)])

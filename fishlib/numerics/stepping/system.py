@@ -14,7 +14,8 @@ from fishlib.core.arguments import Array
 from fishlib.core.errors import ConvergenceError
 from fishlib.core.model import Model, Rate, equations, rebound, scalar
 from fishlib.core.schedules import Rule
-from fishlib.numerics.tracing import Formula, formula_of
+from fishlib.numerics.formulas import Formula
+from fishlib.numerics.tracing import formula_of
 
 Totals = Sequence[str] | Mapping[str, Rate]
 Report = Callable[[float], object]  # hears how far the time has got

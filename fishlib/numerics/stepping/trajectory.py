@@ -12,7 +12,7 @@ from fishlib.core.schedules import pieces, split_rule
 from fishlib.numerics.interrupts import stop_if_interrupted
 from fishlib.numerics.stepping.limits import Limits
 from fishlib.numerics.stepping.periods import iterate
-from fishlib.numerics.stepping.pulses import cut_at, timing_of
+from fishlib.numerics.stepping.pulses import Pulses, cut_at
 from fishlib.numerics.stepping.single import Run
 from fishlib.numerics.stepping.system import System
 
@@ -33,6 +33,6 @@ def trajectory(
         with suppress(Exception):  # floats are all that a simulation needs
             formula = system.formula()
         stop_if_interrupted()
-        moments, step = timing_of(system, formula, start, control, times)
+        moments, step = Pulses(system, formula, start, control, schedule).timing()
         run = Run(system, formula, limits, times, step)
         return run.solve(y, cut_at(schedule, moments))
