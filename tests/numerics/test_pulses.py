@@ -125,12 +125,13 @@ def test_one_stair_among_thousands(stair):
     assert path.x.iloc[-1] == pytest.approx(LEFT, rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("day", [int, math.floor, lambda t: np.floor(t).astype(int)])
 def test_one_day_in_a_table_of_days(day, monkeypatch):
     monkeypatch.setattr(clock, "MAX_STAIRS", 10)  # as if the table were far longer
-    deaths = np.where(np.arange(366) == 183, 365 * LOSS, 0)
+    deaths = np.where(np.arange(3651) == 1838, 365 * LOSS, 0)
     model = flow(lambda t, x, u: -deaths[day(365 * t)] * x)
-    assert fl.simulate(model, [1], [0, 1]).x[1] == pytest.approx(math.exp(-LOSS))
+    assert fl.simulate(model, [1], [0, 10]).x[10] == pytest.approx(math.exp(-LOSS))
 
 
 def test_a_table_that_comes_round_every_year():
