@@ -64,21 +64,44 @@ ROUNDING = 1e-13  # next to a probe's size: what is left of terms that cancel
 OUTSIDE_ITS_DOMAIN = ArithmeticError, AssertionError, LookupError, ValueError
 
 
-def expression(function: Callable[..., Any], name: str, *arguments: Any) -> ca.SX:
-    """The column that a user's function returns, as a formula in its ``arguments``.
+def trace(model: Model, varied: Sequence[str] = ()) -> Formula:
+    """The equations of a model that has no caps."""
+    if any(np.isfinite(cap) for cap in caps_of(model).values()):
+        raise ValueError("model has caps, which only simulate and scan can follow")
+    return formula_of(equations, "rhs", model, varied)
 
-    Each argument is a symbol, or a list of them for an array. A function that cannot
-    run on symbols, or means something else on them, is refused with advice.
+
+def formula_of(
+    function: Callable[..., Any], name: str, model: Model, varied: Sequence[str]
+) -> Formula:
+    """The formula of ``function(model, t, x, u)``, which is handed a copy of the model
+    with symbols for its ``varied`` parameters.
+
+    A function that cannot run on symbols, or means something else on them, is refused
+    with advice.
     """
+    n, m = len(model.states), len(model.controls)
+
+    def at(point: Any) -> Any:
+        """The function at an array of the time, states, controls and parameters."""
+        values = dict(zip(varied, point[1 + n + m :], strict=True))
+        x, u = point[1 : 1 + n], point[1 + n : 1 + n + m]
+        return function(with_parameters(model, values), point[0], x, u)
+
+    symbols = ca.SX.sym("z", 1 + n + m + len(varied))
+    points = probes(symbols.numel())
+    points[1 + n + m :] = np.abs(points[1 + n + m :])  # a model may refuse their signs
     mode = ca.GlobalOptions.getNumpyMode()
     ca.GlobalOptions.setNumpyMode(-1)  # np.exp(symbol) is a symbol, with no warning
     try:
         with np.errstate(all="ignore"), explained(name):
-            column = _column(function(*[wrapped(a, _casadi) for a in arguments]))
-            _compare(function, name, arguments, column)
+            f = _column(at(wrapped(symbols.elements(), _casadi)))
+            (found,) = evaluate_columns(compiled([symbols], [f]), points)
+            confirm(name, lambda k: np.ravel(at(points[:, k].copy())), found)
     finally:
         ca.GlobalOptions.setNumpyMode(mode)
-    return column
+    t, x, u, p = ca.vertsplit(symbols, np.cumsum([0, 1, n, m, len(varied)]).tolist())
+    return Formula(t, x, u, p, f)
 
 
 @contextmanager
@@ -109,25 +132,6 @@ def _column(result: Any) -> ca.SX:
     return ca.vcat([ca.SX(0, 1), *map(_operand, entries)])
 
 
-def _compare(
-    function: Callable[..., Any], name: str, arguments: Sequence[Any], column: ca.SX
-) -> None:
-    """Hold a formula against the function that it came from, run on floats."""
-    columns = [*map(_column, arguments), column]
-    symbols = ca.vcat([ca.SX(0, 1), *ca.symvar(ca.vcat(columns))])
-    points = probes(symbols.numel())
-    *inputs, found = evaluate_columns(compiled([symbols], columns), points)
-
-    def on_floats(k: int) -> Any:
-        floats = [
-            values[:, k].copy() if isinstance(argument, list) else values[0, k]
-            for argument, values in zip(arguments, inputs, strict=True)
-        ]
-        return np.ravel(function(*floats))
-
-    confirm(name, on_floats, found)
-
-
 def probes(count: int) -> Array:
     """Columns of ``count`` numbers, at which to try a formula."""
     return PROBE_SIZES * np.random.default_rng(0).lognormal(
@@ -149,27 +153,3 @@ def confirm(name: str, on_floats: Callable[[int], Any], found: Array) -> None:
             "depend on its arguments alone, with no random numbers, memory, try or "
             "isinstance, and join conditions with & or |, not +."
         )
-
-
-def formula_of(
-    function: Callable[..., Any], name: str, model: Model, varied: Sequence[str]
-) -> Formula:
-    """The formula of ``function(model, t, x, u)``, which is handed a copy of the model
-    with symbols for its ``varied`` parameters.
-    """
-    t, x = ca.SX.sym("t"), ca.SX.sym("x", len(model.states))
-    u, p = ca.SX.sym("u", len(model.controls)), ca.SX.sym("p", len(varied))
-
-    def with_values(t: Any, x: Any, u: Any, values: Any) -> Any:
-        copy = with_parameters(model, dict(zip(varied, values, strict=True)))
-        return function(copy, t, x, u)
-
-    f = expression(with_values, name, t, x.elements(), u.elements(), p.elements())
-    return Formula(t, x, u, p, f)
-
-
-def trace(model: Model, varied: Sequence[str] = ()) -> Formula:
-    """The equations of a model that has no caps."""
-    if any(np.isfinite(cap) for cap in caps_of(model).values()):
-        raise ValueError("model has caps, which only simulate and scan can follow")
-    return formula_of(equations, "rhs", model, varied)

@@ -129,7 +129,7 @@ def test_one_stair_among_thousands(stair):
 @pytest.mark.parametrize("day", [int, math.floor, lambda t: np.floor(t).astype(int)])
 def test_one_day_in_a_table_of_days(day, monkeypatch):
     monkeypatch.setattr(clock, "MAX_STAIRS", 10)  # as if the table were far longer
-    deaths = np.where(np.arange(3651) == 1838, 365 * LOSS, 0)
+    deaths = np.where(np.arange(3651) == 1837, 365 * LOSS, 0)
     model = flow(lambda t, x, u: -deaths[day(365 * t)] * x)
     assert fl.simulate(model, [1], [0, 10]).x[10] == pytest.approx(math.exp(-LOSS))
 

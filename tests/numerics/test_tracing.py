@@ -1,14 +1,15 @@
 """A formula means what the code does on floats, or the student gets advice."""
 
+from dataclasses import dataclass
 from itertools import product
 
 import casadi as ca
 import numpy as np
 import pytest
-from examples import flow, steered
+from examples import Quota, flow, steered
 
 import fishlib as fl
-from fishlib.numerics.tracing import expression
+from fishlib.numerics.tracing import trace
 
 PRICES = [1.0, 2.0, 3.0]
 
@@ -44,13 +45,14 @@ OPERATIONS = [
 
 @pytest.mark.parametrize("operation", OPERATIONS)
 def test_a_formula_breaks_ties_as_numpy_does(operation):
-    symbols = ca.SX.sym("a", getattr(operation, "nin", 1)).elements()
-    formula = ca.Function("f", symbols, [expression(operation, "f", *symbols)])
-    for point in product(np.array(TIES), repeat=len(symbols)):
+    names = ("a", "b")[: getattr(operation, "nin", 1)]
+    traced = trace(flow(lambda t, x, u: [operation(*u)], controls=names))
+    formula = ca.Function("f", [traced.u], [traced.f])
+    for point in product(np.array(TIES), repeat=len(names)):
         with np.errstate(all="ignore"):
             expected = operation(*point)
         if np.isfinite(expected):
-            assert float(formula(*point)) == pytest.approx(expected, abs=1e-12), point
+            assert float(formula(point)) == pytest.approx(expected, abs=1e-12), point
 
 
 @pytest.mark.parametrize("near", [-1, 1e-3, 1e9])
@@ -71,3 +73,17 @@ def test_added_conditions_are_noticed_at_any_size(near):
 def test_a_jump_made_by_copysign_is_reported():
     with pytest.warns(UserWarning, match=r"jumps across zero, as at \(2\)"):
         fl.equilibria(flow(lambda t, x, u: -np.copysign(1, x - 2)))
+
+
+def test_a_model_may_refuse_a_negative_parameter_in_its_own_way():
+    class ImpossibleError(Exception):
+        pass
+
+    @dataclass(frozen=True)
+    class Checked(Quota):
+        def __post_init__(self):
+            if self.r <= 0:
+                raise ImpossibleError
+
+    runs = fl.scan(Checked(m=0), [50], [0, 40], over={"r": [1, 2]})
+    assert runs.x[1::2].tolist() == pytest.approx([100, 100])

@@ -83,13 +83,15 @@ class Run:
     def _unwatched(self, t: float, y: Array) -> tuple[float, Array]:
         """Cross the piece in one call. On trouble, go back and watch from now on."""
         assert self.fast
-        piece, varying = self.piece, not self.piece.fixed
+        piece = self.piece
+        varying, near_a_jump = not piece.fixed, piece.margin > 0
         point, run, result = self.fast.point, self.fast.run, self.fast.result
         state, u = point[1 : 1 + len(y)], point[1 + len(y) :]
         clock: Any = point.data  # a view that is quicker to write to
 
         def rates(t: float, y: Array) -> Array:  # most of a run's time is spent here
-            t = piece.inside(t)
+            if near_a_jump:
+                t = piece.inside(t)
             clock[0] = t
             state[...] = y
             if varying:
