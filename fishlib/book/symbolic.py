@@ -20,6 +20,7 @@ from fishlib.core.model import (
 from fishlib.numerics.symbols import Term, Terms, wrapped
 from fishlib.numerics.tracing import confirm, explained, probes
 
+LARGEST_PROBE = 1e6
 # NumPy's functions by name, as SymPy does them.
 ON_NUMBERS: dict[str, Callable[..., Any]] = {
     **{name: getattr(sp, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan")},
@@ -109,7 +110,8 @@ class Symbolic:
         self.jacobian = self.f.jacobian(self.x)
 
         variables, n = [self.t, *self.x, *self.u], len(self.x)
-        points = np.abs(probes(len(variables)))  # most symbols are declared positive
+        # Most symbols are declared positive, and SymPy's form may overflow sooner.
+        points = np.abs(probes(len(variables))).clip(max=LARGEST_PROBE)
         formulas = sp.lambdify([*variables, *self.values], list(self.f), "scipy")
         numbers = np.array(list(self.values.values()), dtype=float)
 

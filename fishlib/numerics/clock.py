@@ -7,6 +7,7 @@ are straight lines in time, and whatever else is done to such a line tells when 
 next switch, wrap round or pass through zero.
 """
 
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -22,8 +23,7 @@ from fishlib.numerics.symbols import Term, rounded
 HAIR = 1e-10  # of the whole time: moments nearer than this to each other are one
 CLOCK_ROUNDING = 1e-13  # of the clock's reading, which limits that in turn
 MAX_MOMENTS = 100_000
-MAX_STAIRS = 30_000  # in a run: finer ones, as in round(t, 9), count as a slope,
-# unless they are made into an int, which may be an index into a table
+MAX_STAIRS = 30_000  # in a run: finer ones, as in round(t, 9), count as a slope
 STRAIGHT = 1e-6  # a table's slope changes by less than this share where it has no bend
 
 SUMS = {np.add, np.subtract, np.negative}
@@ -43,7 +43,7 @@ def moments(stretches: Sequence[Stretch]) -> Array:
     It goes from each to the next, since one branch of an ``if`` may hide another.
     """
     first, last = stretches[0][0], stretches[-1][1]
-    found, gap = [], hair(first, last)
+    found, gap, blurred = [], hair(first, last), False
     for now, stop, functions in stretches:
         while True:
             stop_if_interrupted()
@@ -51,6 +51,7 @@ def moments(stretches: Sequence[Stretch]) -> Array:
             for function in functions:
                 with suppress(Exception):  # what it did before it failed still counts
                     function(_Time(_Line(now + gap, 1.0), watch))
+            blurred |= watch.blurred
             now = now + gap + watch.wait
             if now + gap >= stop - gap:  # no room is left between the two
                 break
@@ -60,6 +61,14 @@ def moments(stretches: Sequence[Stretch]) -> Array:
                     f"rhs or the control switches over {MAX_MOMENTS:,} times by "
                     f"t={now:g}: shorten the run, or use its average over time"
                 )
+    if blurred:
+        warnings.warn(
+            f"rhs or the control turns time into over {MAX_STAIRS:,} whole numbers, "
+            "too many to visit, so a rare short pulse could be missed: declare any "
+            "with fl.Steps or fl.Season, or write t % 1 for the time of year",
+            RuntimeWarning,
+            stacklevel=2,
+        )
     return np.array(found)
 
 
@@ -86,6 +95,7 @@ class _Watch:
 
     shortest_stair: float
     wait: float = np.inf
+    blurred: bool = False  # stairs too fine to visit became an int, perhaps an index
 
     def __call__(self, operation: Any, *operands: Any) -> Any:
         """The result as a line, or as a plain number if it is none."""
@@ -152,8 +162,9 @@ class _Time(Term):
         return float(self.value.value)
 
     def __int__(self) -> int:
-        self.algebra.reaches(self.value, np.floor(self.value.value) + np.array([0, 1]))
-        return int(self.value.value)
+        stair = np.trunc(self)
+        self.algebra.blurred |= isinstance(stair, _Time)
+        return int(float(stair))
 
     __index__ = __int__
 

@@ -11,7 +11,7 @@ import numpy as np
 DECISIONS = {ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE, ca.OP_SIGN, ca.OP_COPYSIGN}
 DECISIONS |= {ca.OP_FLOOR, ca.OP_CEIL, ca.OP_FMOD, ca.OP_REMAINDER}
 KINKS = DECISIONS | {ca.OP_FMIN, ca.OP_FMAX, ca.OP_FABS}
-#: The operations that cannot turn a slow change into a sudden one.
+#: The operations that only scale, add or pick, and so set the time of nothing.
 ARITHMETIC = {ca.OP_ADD, ca.OP_SUB, ca.OP_MUL, ca.OP_DIV, ca.OP_NEG, ca.OP_TWICE}
 ARITHMETIC |= {ca.OP_IF_ELSE_ZERO, ca.OP_AND, ca.OP_OR, ca.OP_NOT}
 KEPT_MAPS = 8  # a function for many columns can take longer to make than to run
@@ -52,7 +52,7 @@ class Formula(NamedTuple):
         )
 
     def _feeds(self) -> Iterator[tuple[int, set[str]]]:
-        """Each operation, and the letters of the symbols that feed it."""
+        """Each operation, and the fields (t, x, u or p) whose symbols feed it."""
         function = compiled([self.t, self.x, self.u, self.p], [self.f])
         cells: dict[int, set[str]] = {}
         for kind, reads, cell, _ in instructions(function):

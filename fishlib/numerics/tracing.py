@@ -143,7 +143,9 @@ def confirm(name: str, on_floats: Callable[[int], Any], found: Array) -> None:
     """Refuse a formula unless each column ``found[:, k]`` equals ``on_floats(k)``."""
     expected = np.full_like(found, np.nan)
     for k in range(found.shape[1]):
-        with suppress(*OUTSIDE_ITS_DOMAIN):
+        # A root of a negative probe is NaN, which CasADi's minimum would pass over.
+        invalid: Any = "raise" if PROBE_SIZES[k] < 0 else "ignore"
+        with suppress(*OUTSIDE_ITS_DOMAIN), np.errstate(invalid=invalid):
             expected[:, k] = on_floats(k)
     rounding = ROUNDING * np.abs(PROBE_SIZES) * (1 + np.abs(expected))
     agrees = np.abs(found - expected) <= AGREEMENT * np.abs(expected) + rounding

@@ -125,13 +125,35 @@ def test_one_stair_among_thousands(stair):
     assert path.x.iloc[-1] == pytest.approx(LEFT, rel=1e-7)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("day", [int, math.floor, lambda t: np.floor(t).astype(int)])
-def test_one_day_in_a_table_of_days(day, monkeypatch):
-    monkeypatch.setattr(clock, "MAX_STAIRS", 10)  # as if the table were far longer
+DAYS = [int, math.floor, lambda t: np.floor(t).astype(int)]
+
+
+@pytest.mark.parametrize(
+    "day", [DAYS[0], pytest.param(DAYS[2], marks=pytest.mark.slow)]
+)
+def test_one_day_in_a_table_of_days(day):
     deaths = np.where(np.arange(3651) == 1837, 365 * LOSS, 0)
     model = flow(lambda t, x, u: -deaths[day(365 * t)] * x)
     assert fl.simulate(model, [1], [0, 10]).x[10] == pytest.approx(math.exp(-LOSS))
+
+
+@pytest.mark.parametrize("day", DAYS)
+def test_too_many_days_to_visit_draw_a_warning(day):
+    deaths = np.full(36_501, 0.01)
+    model = flow(lambda t, x, u: -deaths[day(365 * t)] * x)
+    with pytest.warns(RuntimeWarning, match="pulse could be missed"):
+        assert fl.simulate(model, [1], [0, 100]).x[100] == pytest.approx(1 / np.e)
+
+
+def test_each_level_of_control_is_searched_for_its_own_seasons():
+    """The control is the season's length, and the shortest is a middle level."""
+
+    def rhs(t, x, u):
+        return -x * (np.sin(2 * np.pi * t) > np.cos(np.pi * u))
+
+    steps = fl.Steps([0, 5, 10], [0, 0.3, 0.01])
+    path = fl.simulate(flow(rhs, controls=("u",)), [1], [0, 40], steps)
+    assert path.x[40] == pytest.approx(np.exp(-5 * 0.3 - 30 * 0.01), rel=1e-6)
 
 
 def test_a_table_that_comes_round_every_year():

@@ -9,6 +9,7 @@ import pytest
 from examples import Quota, flow, steered
 
 import fishlib as fl
+from fishlib import book
 from fishlib.numerics.tracing import trace
 
 PRICES = [1.0, 2.0, 3.0]
@@ -87,3 +88,16 @@ def test_a_model_may_refuse_a_negative_parameter_in_its_own_way():
 
     runs = fl.scan(Checked(m=0), [50], [0, 40], over={"r": [1, 2]})
     assert runs.x[1::2].tolist() == pytest.approx([100, 100])
+
+
+def test_a_logarithm_of_a_negative_probe_is_no_disagreement():
+    def rhs(t, x, u):
+        return x * (1 - x / 100 - np.where(np.maximum(np.log(x), 0) < 3, 0, 0.4))
+
+    assert fl.equilibria(flow(rhs)).x.tolist() == pytest.approx([0, 60])
+
+
+def test_a_steep_power_that_overflows_only_in_sympy_is_no_disagreement():
+    model = flow(lambda t, x, u: x - (x / 40) ** 30 / (1 + (x / 40) ** 30))
+    symbolic = book.Symbolic(model)
+    assert float(symbolic.at(symbolic.f[0], [40])) == pytest.approx(39.5)

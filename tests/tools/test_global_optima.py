@@ -322,6 +322,7 @@ def test_a_fixed_cost_of_any_fishing_is_a_threshold():
     assert best.value == approx(0.25 + 0.15 + 0.05, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limits", [(0.313, 0.577), (0.09, 0.94), (0.71, 0.48)])
 @pytest.mark.parametrize("states", ["x", "xy"])
 def test_narrowing_follows_a_peak_out_of_its_first_corridor(limits, states):

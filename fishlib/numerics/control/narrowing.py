@@ -33,8 +33,10 @@ def narrow(
 ) -> tuple[Plan, float]:
     """The best plan found, and what may be left to gain, as a share of its value.
 
-    Near a kink the gains shrink with the corridor, so every round predicts what is
-    left. The largest prediction counts, since one lucky round can hide a pole.
+    Near a kink, a round's gain is in proportion to its width. So each gain, shrunk as
+    the corridor has shrunk since, predicts what is left, and the largest counts. The
+    last rounds alone would not do: after a lucky step close to a point of infinite
+    payoff, several can gain nothing.
     """
     shrunk, left = 0, 0.0
     for _ in range(2 * corridor.times):

@@ -118,11 +118,11 @@ class Job:
         scanned = "up" if among(members, self.system.model.controls) else "p"
         if formula.is_timed_by(scanned) and (
             formula.has(DECISIONS, "txup")
-            or any(pulses(member).named().size for member in members)
+            or any(pulses(member).moments_named().size for member in members)
         ):
             return None
         # Any member names the moments of all. But its other pulses may have no height.
-        named, step = last.named(), np.inf
+        named, step = last.moments_named(), np.inf
         for one in map(pulses, members[list({0, len(members) // 2, len(members) - 1})]):
             step = min(
                 step, replace(one, formula=one.system.formula()).safe_step(named)

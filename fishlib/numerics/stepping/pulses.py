@@ -6,11 +6,11 @@ equations are sampled through time with the state held still, and the steps are
 shortened until no pulse is as narrow as one of them.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise, product, repeat
+from itertools import pairwise, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,7 +26,7 @@ from fishlib.numerics.stepping.system import System
 
 SAMPLES = 1000  # steps in a run that depends on time, at the least
 SPACING = np.pi / 3  # steps between samples: irrational, so that no year keeps in step
-WINDOW = 5  # samples: a pulse's own, and two on each side
+SIDE, WINDOW = 2, 5  # samples: on each side of a lone one, and with it in all
 SHORTER, TRIES = 4, 5  # the factor between one step that is tried and the next
 PLENTY = 1e3  # times the start: a rule may fish only when the stock is large
 
@@ -59,7 +59,7 @@ class Pulses:
         """What a solver must know to miss no pulse."""
         if not self.are_possible():
             return Timing()
-        named = self.named()
+        named = self.moments_named()
         return Timing(named, self.safe_step(named))
 
     def are_possible(self) -> bool:
@@ -67,7 +67,7 @@ class Pulses:
         uses_time = self.formula is None or self.formula.uses_time
         return (uses_time or is_opaque(self.control)) and np.ptp(self.span) > 0
 
-    def named(self) -> Array:
+    def moments_named(self) -> Array:
         """The moments that the equations name, or a function as the control."""
         usual = nonzero_or(self.start, 1)
         ones = np.ones(len(self.system.model.controls))
@@ -91,9 +91,7 @@ class Pulses:
         """A step that misses no pulse, but for those at the ``named`` moments."""
         step = np.ptp(self.span) / SAMPLES
         for _ in range(TRIES):
-            t = np.arange(*self.span, SPACING * step)[1:]
-            passed = named.searchsorted(t)
-            if not any(_has_lone_sample(rates, passed) for rates in self._samples(t)):
+            if not self._misses_a_pulse(step, named):
                 return step
             step /= SHORTER
         raise ConvergenceError(
@@ -101,26 +99,38 @@ class Pulses:
             "declare them with fl.Season or fl.Steps, or shorten times"
         )
 
-    def _samples(self, t: Array) -> Iterator[Any]:
-        """Tables of the rates, with a column for each time.
+    def _misses_a_pulse(self, step: float, named: Array) -> bool:
+        """Whether samples a ``step`` apart show a pulse only by a lone one.
 
-        In each the state is held still. So is a control whose jumps are declared: at
-        its lowest, and at its highest.
+        A jump in the control would hide that. So each piece borrows the samples next to
+        its own, and all are taken under its control.
         """
-        if is_opaque(self.control):
-            controls = [self.schedule[0].at(t)]
-        else:
-            levels = np.array([piece.at(piece.start) for piece in self.schedule])
-            extremes = {tuple(levels.min(axis=0)), tuple(levels.max(axis=0))}
-            controls = [np.outer(u, np.ones_like(t)) for u in extremes]
-        states = self.start, PLENTY * nonzero_or(self.start, 1)
-        for x, u in product(states, controls):
-            if formula := self.formula:
-                function = compiled([formula.t, formula.x, formula.u], [formula.f])
-                yield evaluate_columns(function, t[None], x, u)[0]
-            else:
-                with suppress(Exception):  # the run itself may never come to this state
-                    yield np.transpose([*map(self.system.rates, t, repeat(x), u.T)])
+        first, last = self.span
+        grid = np.arange(first + SPACING * step, last, SPACING * step)
+        times, controls, is_own = [], [], []
+        for piece in self.schedule:
+            i, j = grid.searchsorted((piece.start, piece.stop))
+            if i < j:
+                t = grid[max(i - SIDE, 0) : j + SIDE]
+                inside = t.clip(piece.start, piece.stop)
+                u = piece.at(inside)
+                times.append(t)
+                controls.append(np.outer(u, np.ones_like(t)) if piece.fixed else u)
+                is_own.append(t == inside)
+        t, u, own = map(np.hstack, (times, controls, is_own))
+        return any(
+            (_lone(self._rates(t, x, u), named.searchsorted(t)) & own[SIDE:-SIDE]).any()
+            for x in (self.start, PLENTY * nonzero_or(self.start, 1))
+        )
+
+    def _rates(self, t: Array, x: Array, u: Array) -> Array:
+        """The rates at the state ``x``, with a column for each time."""
+        if formula := self.formula:
+            function = compiled([formula.t, formula.x, formula.u], [formula.f])
+            return evaluate_columns(function, t[None], x, u)[0]
+        with suppress(Exception):  # the run itself may never come to this state
+            return np.transpose([*map(self.system.rates, t, repeat(x), u.T)])
+        return np.zeros((1, len(t)))
 
 
 def cut_at(schedule: Sequence[Piece], times: Array) -> Sequence[Piece]:
@@ -137,15 +147,15 @@ def cut_at(schedule: Sequence[Piece], times: Array) -> Sequence[Piece]:
     return parts
 
 
-def _has_lone_sample(rates: Array, passed: Any) -> bool:
-    """Whether some row jumps away at one sample and back at the next, other than at
-    named moments. ``passed`` counts the moments before each sample.
+def _lone(rates: Array, passed: Any) -> Any:
+    """Where a row jumps away at one sample and back at the next, other than at named
+    moments. ``passed`` counts the moments before each sample.
     """
     windows = sliding_window_view(rates, WINDOW, axis=1)
     before, away, back, after = np.diff(windows).transpose(2, 0, 1)
-    noise = ROUNDING * abs(windows[..., WINDOW // 2])
+    noise = ROUNDING * abs(windows[..., SIDE])
     calm = np.maximum(abs(before), abs(after)) + noise
     leaps = np.minimum(abs(away), abs(back)) > JUMP * calm
     _, opened, closed, _ = np.diff(sliding_window_view(passed, WINDOW)).T
     is_named = (opened > 0) & (closed > 0)
-    return bool((leaps & (away * back < 0) & ~is_named).any())
+    return leaps & (away * back < 0) & ~is_named
