@@ -21,6 +21,7 @@ from fishlib.numerics.symbols import Term, Terms, wrapped
 from fishlib.numerics.tracing import confirm, explained, probes
 
 LARGEST_PROBE = 1e6
+LATEST_PROBE = 1e4  # SymPy prints 15 digits, so a later season would be out of step
 # NumPy's functions by name, as SymPy does them.
 ON_NUMBERS: dict[str, Callable[..., Any]] = {
     **{name: getattr(sp, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan")},
@@ -111,7 +112,8 @@ class Symbolic:
 
         variables, n = [self.t, *self.x, *self.u], len(self.x)
         # Most symbols are declared positive, and SymPy's form may overflow sooner.
-        points = np.abs(probes(len(variables))).clip(max=LARGEST_PROBE)
+        points = np.abs(probes(len(variables))) % LARGEST_PROBE
+        points[0] %= LATEST_PROBE
         formulas = sp.lambdify([*variables, *self.values], list(self.f), "scipy")
         numbers = np.array(list(self.values.values()), dtype=float)
 

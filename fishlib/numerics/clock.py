@@ -37,12 +37,12 @@ WAVES = {np.sin, np.cos}  # whose zero is no special moment
 Stretch = tuple[float, float, Sequence[Callable[[Any], object]]]
 
 
-def moments(stretches: Sequence[Stretch]) -> Array:
-    """The times at which any function changes its form.
+def moments(stretches: Sequence[Stretch], first: float, last: float) -> Array:
+    """The times at which any function changes its form, in stretches of a run that
+    goes from ``first`` to ``last``.
 
     It goes from each to the next, since one branch of an ``if`` may hide another.
     """
-    first, last = stretches[0][0], stretches[-1][1]
     found, gap, blurred = [], hair(first, last), False
     for now, stop, functions in stretches:
         while True:

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import fishlib as fl
 from fishlib.numerics import clock
+from fishlib.numerics.stepping import pulses
 
 GROWTH, LOSS, HORIZON = 0.01, 0.5, 100
 AT, WIDTH = 50.3331, 0.004
@@ -154,6 +155,16 @@ def test_each_level_of_control_is_searched_for_its_own_seasons():
     steps = fl.Steps([0, 5, 10], [0, 0.3, 0.01])
     path = fl.simulate(flow(rhs, controls=("u",)), [1], [0, 40], steps)
     assert path.x[40] == pytest.approx(np.exp(-5 * 0.3 - 30 * 0.01), rel=1e-6)
+
+
+def test_named_seasons_under_many_levels_of_control_need_no_shorter_step(monkeypatch):
+    monkeypatch.setattr(pulses, "TRIES", 1)
+    lengths = np.random.default_rng(0).uniform(0, 0.3, 200)
+    steps = fl.Steps(np.arange(200) / 10, lengths)
+    model = flow(lambda t, x, u: -x * (t % 1 < u), controls=("u",))
+    fished = np.clip(lengths - steps.times % 1, 0, 0.1).sum()
+    path = fl.simulate(model, [1], [0, 20], steps)
+    assert path.x[20] == pytest.approx(np.exp(-fished), rel=1e-7)
 
 
 def test_a_table_that_comes_round_every_year():

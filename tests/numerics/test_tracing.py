@@ -97,6 +97,13 @@ def test_a_logarithm_of_a_negative_probe_is_no_disagreement():
     assert fl.equilibria(flow(rhs)).x.tolist() == pytest.approx([0, 60])
 
 
+@pytest.mark.parametrize("year", [1, 0.25, 1 / 12])
+def test_a_season_is_not_probed_at_the_moment_it_opens(year):
+    model = flow(lambda t, x, u: x * (np.sin(2 * np.pi * t / year) > 0))
+    symbolic = book.Symbolic(model)
+    assert symbolic.at(symbolic.f[0], [3]).subs(symbolic.t, year / 4) == 3
+
+
 def test_a_steep_power_that_overflows_only_in_sympy_is_no_disagreement():
     model = flow(lambda t, x, u: x - (x / 40) ** 30 / (1 + (x / 40) ** 30))
     symbolic = book.Symbolic(model)

@@ -122,12 +122,9 @@ class Job:
         ):
             return None
         # Any member names the moments of all. But its other pulses may have no height.
-        named, step = last.moments_named(), np.inf
-        for one in map(pulses, members[list({0, len(members) // 2, len(members) - 1})]):
-            step = min(
-                step, replace(one, formula=one.system.formula()).safe_step(named)
-            )
-        return Timing(named, step)
+        some = map(pulses, members[list({0, len(members) // 2, len(members) - 1})])
+        steps = [replace(one, formula=one.system.formula()).safe_step() for one in some]
+        return Timing(last.moments_named(), min(steps))
 
     def _control(self, values: Mapping[str, float]) -> Any:
         """The shared control, with the given values in place of its own."""

@@ -28,6 +28,7 @@ SAMPLES = 1000  # steps in a run that depends on time, at the least
 SPACING = np.pi / 3  # steps between samples: irrational, so that no year keeps in step
 SIDE, WINDOW = 2, 5  # samples: on each side of a lone one, and with it in all
 SHORTER, TRIES = 4, 5  # the factor between one step that is tried and the next
+BORROWED = -1  # in place of the number of the piece that a sample belongs to
 PLENTY = 1e3  # times the start: a rule may fish only when the stock is large
 
 
@@ -59,8 +60,7 @@ class Pulses:
         """What a solver must know to miss no pulse."""
         if not self.are_possible():
             return Timing()
-        named = self.moments_named()
-        return Timing(named, self.safe_step(named))
+        return Timing(self.moments_named(), self.safe_step())
 
     def are_possible(self) -> bool:
         """Whether time itself may bring a surprise."""
@@ -69,29 +69,28 @@ class Pulses:
 
     def moments_named(self) -> Array:
         """The moments that the equations name, or a function as the control."""
-        usual = nonzero_or(self.start, 1)
-        ones = np.ones(len(self.system.model.controls))
-
-        def functions(u: Array) -> list[Any]:
-            states = usual / PLENTY, usual, usual * PLENTY
-            written = [partial(self.system.entries, x=x, u=u) for x in states]
-            return [*written, self.control] if is_opaque(self.control) else written
-
+        pieces = self.schedule
+        # Unless the control may say when a pulse comes, one piece can stand for all.
         if self.formula is not None and not self.formula.is_timed_by("u"):
-            return moments([(*self.span, functions(ones))])
-        # The control may say when a pulse comes, so each piece is read under its own.
-        return moments(
-            [
-                (p.start, p.stop, functions(p.at(p.start) if p.fixed else ones))
-                for p in self.schedule
-            ]
-        )
+            pieces = [pieces[0]._replace(stop=pieces[-1].stop)]
+        stretches = [(p.start, p.stop, self._functions(p)) for p in pieces]
+        return moments(stretches, *self.span)
 
-    def safe_step(self, named: Array) -> float:
-        """A step that misses no pulse, but for those at the ``named`` moments."""
+    def _functions(self, piece: Piece) -> list[Any]:
+        """What may name a moment in a piece: the equations at three states, and the
+        control if it is a function.
+        """
+        ones = np.ones(len(self.system.model.controls))
+        u = piece.at(piece.start) if piece.fixed else ones
+        states = np.outer([1 / PLENTY, 1, PLENTY], nonzero_or(self.start, 1))
+        written = [partial(self.system.entries, x=x, u=u) for x in states]
+        return [*written, self.control] if is_opaque(self.control) else written
+
+    def safe_step(self) -> float:
+        """A step that misses no pulse, but for those between named moments."""
         step = np.ptp(self.span) / SAMPLES
         for _ in range(TRIES):
-            if not self._misses_a_pulse(step, named):
+            if not self._misses_a_pulse(step):
                 return step
             step /= SHORTER
         raise ConvergenceError(
@@ -99,7 +98,7 @@ class Pulses:
             "declare them with fl.Season or fl.Steps, or shorten times"
         )
 
-    def _misses_a_pulse(self, step: float, named: Array) -> bool:
+    def _misses_a_pulse(self, step: float) -> bool:
         """Whether samples a ``step`` apart show a pulse only by a lone one.
 
         A jump in the control would hide that. So each piece borrows the samples next to
@@ -107,8 +106,8 @@ class Pulses:
         """
         first, last = self.span
         grid = np.arange(first + SPACING * step, last, SPACING * step)
-        times, controls, is_own = [], [], []
-        for piece in self.schedule:
+        times, controls, owners = [], [], []
+        for number, piece in enumerate(self.schedule):
             i, j = grid.searchsorted((piece.start, piece.stop))
             if i < j:
                 t = grid[max(i - SIDE, 0) : j + SIDE]
@@ -116,12 +115,16 @@ class Pulses:
                 u = piece.at(inside)
                 times.append(t)
                 controls.append(np.outer(u, np.ones_like(t)) if piece.fixed else u)
-                is_own.append(t == inside)
-        t, u, own = map(np.hstack, (times, controls, is_own))
-        return any(
-            (_lone(self._rates(t, x, u), named.searchsorted(t)) & own[SIDE:-SIDE]).any()
-            for x in (self.start, PLENTY * nonzero_or(self.start, 1))
-        )
+                owners.append(np.where(t == inside, number, BORROWED))
+        t, u, owner = map(np.hstack, (times, controls, owners))
+        states = self.start, PLENTY * nonzero_or(self.start, 1)
+        lone = np.any([_lone(self._rates(t, x, u)) for x in states], axis=0)
+        for k in SIDE + np.flatnonzero(lone & (owner[SIDE:-SIDE] != BORROWED)):
+            around = t[k - 1], t[k + 1], self._functions(self.schedule[owner[k]])
+            named = moments([around], first, last)
+            if not ((named < t[k]).any() and (named > t[k]).any()):
+                return True
+        return False
 
     def _rates(self, t: Array, x: Array, u: Array) -> Array:
         """The rates at the state ``x``, with a column for each time."""
@@ -147,15 +150,13 @@ def cut_at(schedule: Sequence[Piece], times: Array) -> Sequence[Piece]:
     return parts
 
 
-def _lone(rates: Array, passed: Any) -> Any:
-    """Where a row jumps away at one sample and back at the next, other than at named
-    moments. ``passed`` counts the moments before each sample.
+def _lone(rates: Array) -> Any:
+    """The samples at which some row jumps away, and back at the next. Those at either
+    end are left out.
     """
     windows = sliding_window_view(rates, WINDOW, axis=1)
     before, away, back, after = np.diff(windows).transpose(2, 0, 1)
     noise = ROUNDING * abs(windows[..., SIDE])
     calm = np.maximum(abs(before), abs(after)) + noise
     leaps = np.minimum(abs(away), abs(back)) > JUMP * calm
-    _, opened, closed, _ = np.diff(sliding_window_view(passed, WINDOW)).T
-    is_named = (opened > 0) & (closed > 0)
-    return leaps & (away * back < 0) & ~is_named
+    return (leaps & (away * back < 0)).any(axis=0)
