@@ -66,6 +66,13 @@ def test_a_rate_that_is_zero_at_zero_can_still_empty_a_stock(take, left):
     assert_allclose(runs.x[1::2], left, rtol=1e-7)
 
 
+@pytest.mark.parametrize("way", [-1, 1])
+def test_a_population_may_change_by_more_than_a_float_can_hold(way):
+    model = flow(lambda t, x, u: u * x, controls=("u",))
+    runs = fl.scan(model, [10.0 ** (-200 * way)], [0, 1], over={"u": [800 * way]})
+    assert_allclose(runs.x[1], np.exp(way * (800 - 200 * np.log(10))), rtol=1e-7)
+
+
 def test_logarithms_leave_no_rounding_on_a_cap_or_in_a_closed_season():
     season, over = fl.Season(opens=3, length=9, year=12), {"cap": [80.3, 117.7]}
     runs = fl.scan(Fleet(), FLEET_START, [0, 3, 3.1], season, over=over)

@@ -66,7 +66,7 @@ class Stack:
     def states(self, z: Array) -> Array:
         """The ``y`` that ``z`` stands for. On a cap, it is free of rounding."""
         y = z.copy()
-        y[self.logged] = self.base * np.exp(z[self.logged])
+        y[self.logged] = _times_exp(self.base, z[self.logged], np.exp)
         return np.where(z < self.bounds.cap, self.limits.admissible(y), self.limits.cap)
 
     def steer(self, u: Array) -> None:
@@ -92,13 +92,20 @@ def _caps(model: Model, varied: list[str], parameters: Array) -> dict[str, Array
     return dict(zip(caps_of(model), found, strict=True))
 
 
+def _times_exp(base: Any, z: Any, exp: Any) -> Any:
+    """``base * exp(z)``, even where ``exp(z)`` alone is beyond the floats."""
+    half = exp(0.5 * z)
+    return base * half * half
+
+
 def _in_logarithms(formula: Formula, logged: list[int]) -> ca.Function:
     """The rates of ``z``, as a function of the same symbols and then the bases."""
     rates, bases = ca.SX(formula.f), ca.SX.sym("base", len(logged))
     for i, base in zip(logged, bases.elements(), strict=True):
         x = formula.x[i]
         rates[i] /= x + TINY  # the rate of log x
-        rates = ca.substitute(rates, x, base * ca.exp(x))  # its symbol now stands for z
+        # From here on, its symbol stands for z.
+        rates = ca.substitute(rates, x, _times_exp(base, x, ca.exp))
     return compiled([ca.vertcat(formula.symbols, bases)], [ca.cse(rates)])
 
 
