@@ -61,7 +61,7 @@ AS_NUMPY: dict[Any, Callable[..., ca.SX]] = {
 PROBE_SIZES = np.r_[np.geomspace(0.1, 1e11, 18), -1, -1e3, -1e6]
 AGREEMENT = 1e-7  # relative; sums taken in another order differ by less
 ROUNDING = 1e-13  # next to a probe's size: what is left of terms that cancel
-OUTSIDE_ITS_DOMAIN = ArithmeticError, AssertionError, LookupError, ValueError
+OUTSIDE_ITS_DOMAIN = ArithmeticError, AssertionError, ValueError
 
 
 def trace(model: Model, varied: Sequence[str] = ()) -> Formula:

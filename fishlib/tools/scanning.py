@@ -14,14 +14,12 @@ from fishlib.core.arguments import (
     amounts,
     is_labelled,
     known,
+    nonzero_or,
     numbers,
     within_limit,
 )
 from fishlib.core.model import Map, Model, check_model, check_state, parameters
-from fishlib.core.schedules import (
-    output_times,
-    split_rule,
-)
+from fishlib.core.schedules import output_times, split_rule
 from fishlib.core.staleness import stale_parameter
 from fishlib.numerics.interrupts import interruptible
 from fishlib.numerics.stepping.members import Job, among, by_name
@@ -172,7 +170,7 @@ def _empty_catch(job: Job, members: np.ndarray, rows: Array) -> str:
 def _stale(job: Job, scanned: Iterable[str]) -> str:
     """A remark if a total or the rule reads the old value of a scanned name."""
     model, totals, rule = job.system.model, job.system.totals, job.system.rule
-    t, x = job.times[0], np.where(job.start == 0, 1.0, job.start)
+    t, x = job.times[0], nonzero_or(job.start, 1)
     u = np.ones(len(model.controls))
     calls: list[Any] = [(f"the total {k!r}", f, (t, x, u)) for k, f in totals.items()]
     calls += [("the rule", rule.function, (t, x))] if rule else []

@@ -75,8 +75,9 @@ class Likelihood:
         r, x, after_catch = ca.exp(log_r), ca.exp(log_x[:-1]), ca.exp(unshocked[1:])
         grown = after_catch + ca.DM(record.catch) / ca.exp(log_k)
         slope = x * (1 + r - 2 * r * x) / after_catch  # of a log stock in the last
-        kalman = ca.log(1 + slope**2 * (variance / widening)[:-1])
-        if error == 0:  # no variance matters then, so each is held at one
+        if error > 0:
+            kalman = ca.log(1 + slope**2 * (variance / widening)[:-1])
+        else:  # no variance matters, so each is held at one
             kalman = ca.SX.zeros(x.shape)
         equations = ca.vertcat(
             ca.log((grown / x + r * x) / (1 + r)),  # grown = x + r x (1 - x)
