@@ -1,15 +1,15 @@
 """Harvesting and population models, written once and analysed in every way."""
 
+from fishlib.core.datasets import data_path, load_data
 from fishlib.core.errors import ConvergenceError
 from fishlib.core.model import Flow, Map
 from fishlib.core.problem import Problem, Solution
 from fishlib.core.schedules import Rule, Season, Steps
+from fishlib.fishery.fitting import FisheryFit, fit_fishery
+from fishlib.fishery.tables import read_table
 from fishlib.numerics.estimation.uncertainty import IdentifiabilityWarning
-from fishlib.tables import read_table
-from fishlib.tables.datasets import data_path, load_data
 from fishlib.tools.equilibria import equilibria
 from fishlib.tools.evaluation import evaluate
-from fishlib.tools.fishery import FisheryFit, fit_fishery
 from fishlib.tools.fitting import Fit, fit
 from fishlib.tools.golden_rule import golden_rule
 from fishlib.tools.matrices import StableStructure, leslie, stable_structure

@@ -9,7 +9,7 @@ import pytest
 from drawings import differences
 from nbval.plugin import IPyNbCell
 
-from fishlib.book.commands.plain import notes
+from fishbook.files import notes
 
 ANSWERS = 1e-3  # relative, and a tenth of what a student is allowed
 

@@ -12,7 +12,7 @@ import numpy as np
 from fishlib.book.changes import changes
 from fishlib.book.text import publish, say, typeset
 from fishlib.core.arguments import known
-from fishlib.tables.datasets import data_path
+from fishlib.core.datasets import data_path
 
 VERDICTS = ("reproduced", "reconstructed", "corrected", "illustrated", "unresolved")
 WEIGHTS = ("result", "argument", "slip")

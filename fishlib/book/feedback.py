@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
@@ -57,15 +56,6 @@ def answer(
     if changes():  # a teacher's own numbers, which the student's must then equal
         note["inputs"] = changes()
     publish({"text/markdown": ""}, answer=note)
-
-
-def blank(note: Mapping[str, Any]) -> tuple[str, str]:
-    """The code that a student fills in for an :func:`answer`, and its check."""
-    name, key = note["name"], fingerprint(note["value"], note["within"])
-    options = [f"{o}={note[o]!r}" for o in ("hint", "within", "inputs") if note.get(o)]
-    starter = f"{note['starter'].strip()}\n\n" if note["starter"] else ""
-    check = ",\n    ".join([f"{name}, {key!r}", *options])
-    return f"{starter}{name} = ...  # {note['what']}", f"book.mark(\n    {check},\n)"
 
 
 def mark(

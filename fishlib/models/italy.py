@@ -14,8 +14,8 @@ from scipy.interpolate import PchipInterpolator
 from scipy.optimize import brentq
 
 from fishlib.core.arguments import Array
+from fishlib.core.datasets import data_path, load_data
 from fishlib.models.pensions import Demography
-from fishlib.tables.datasets import data_path, load_data
 from fishlib.tools.matrices import nonnegative
 
 AGES = 110

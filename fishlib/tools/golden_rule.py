@@ -9,11 +9,11 @@ import pandas as pd
 from fishlib.core.arguments import Array, within_limit
 from fishlib.core.errors import ConvergenceError
 from fishlib.core.problem import Problem, check_problem
-from fishlib.numerics.control.bellman import MAX_STAGES, survey
 from fishlib.numerics.control.equations import Equations
 from fishlib.numerics.control.guess import checked_value, first_guess
 from fishlib.numerics.control.plans import Leg, whole_leg
-from fishlib.numerics.control.rivals import rival_plans
+from fishlib.numerics.control.search.bellman import MAX_STAGES, survey
+from fishlib.numerics.control.search.rivals import rival_plans
 from fishlib.numerics.control.steady import best_steady_state
 from fishlib.numerics.interrupts import interruptible
 

@@ -15,14 +15,14 @@ from fishlib.core.problem import Problem, Solution, check_problem, decay
 from fishlib.core.schedules import ROWS
 from fishlib.core.staleness import stale_parameter
 from fishlib.numerics.control import checking
-from fishlib.numerics.control.bellman import USUAL
 from fishlib.numerics.control.collocation import SMOOTH
 from fishlib.numerics.control.direct import FINEST, Direct
 from fishlib.numerics.control.equations import Equations
 from fishlib.numerics.control.guess import ordinary_point
 from fishlib.numerics.control.legs import by_legs
-from fishlib.numerics.control.peaks import best_plan
 from fishlib.numerics.control.plans import Leg, Plan, whole_leg
+from fishlib.numerics.control.search.bellman import USUAL
+from fishlib.numerics.control.search.peaks import best_plan
 from fishlib.numerics.control.sweep import Sweep
 from fishlib.numerics.interrupts import interruptible
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from fishbook.course.students import blank
 from fishlib import book
-from fishlib.book.feedback import blank
 
 
 @pytest.fixture

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from fishlib.core.datasets import load_data
 from fishlib.models.italy import graduate, italy_2006, italy_observed
 from fishlib.models.pensions import Demography, sustainability_index
-from fishlib.tables.datasets import load_data
 from fishlib.tools.matrices import stable_structure
 
 SMALL = Demography(

@@ -11,8 +11,8 @@ import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook, new_output
 
-from fishlib.book.commands import copies
-from fishlib.book.commands.plain import notes
+from fishbook.course.students import students as write_students
+from fishbook.files import files_in, notes
 
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted((ROOT / "chapters").glob("*/*.ipynb"))
@@ -67,7 +67,7 @@ def test_the_lesson_needs_no_name_from_a_solution(path, students):
 @pytest.fixture(scope="module")
 def students(tmp_path_factory):
     folder = tmp_path_factory.mktemp("students")
-    copies.students(folder)
+    write_students(folder)
     return folder
 
 
@@ -75,7 +75,7 @@ def test_the_contents_list_every_page():
     listed = re.findall(r"(?:root|file): (\S+)", (ROOT / "_toc.yml").read_text("utf-8"))
     pages = [
         path.relative_to(ROOT).with_suffix("").as_posix()
-        for path in copies.files_in(ROOT / "chapters")
+        for path in files_in(ROOT / "chapters")
         if path.suffix in (".md", ".ipynb")
     ]
     assert sorted(listed) == sorted(pages)

@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 import yaml
 
+from fishbook.site import parallel
 from fishlib import book
-from fishlib.book.site import parallel
 
 ROOT = Path(__file__).parents[2]
 PLATFORMS = [

@@ -1,0 +1,101 @@
+"""Write out the book, or work on its notebooks."""
+
+import argparse
+import sys
+from importlib import import_module
+from pathlib import Path
+from typing import NamedTuple
+
+
+class Command(NamedTuple):
+    """A function of the same name in ``module``, and the ``extra`` that it needs.
+
+    The module is imported only when the command runs, so that the other commands and
+    ``--help`` work without that extra.
+    """
+
+    summary: str
+    module: str
+    extra: str = ""
+    place: str = "DIR"
+
+
+COMMANDS = {
+    "book": Command(
+        "Write the book's sources to DIR, to rebuild or extend.", "course.copies"
+    ),
+    "students": Command(
+        "Write the chapters to DIR with the solutions removed, in plain Markdown.",
+        "course.students",
+        "notebooks",
+    ),
+    "homework": Command(
+        "Write each assignment to DIR/NAME/student and DIR/NAME/autograder.",
+        "course.homework",
+        "homework",
+    ),
+    "refresh": Command(
+        "Execute the notebook PATH, or all those in it, and store the new outputs.",
+        "notebooks",
+        "book",
+        "PATH",
+    ),
+    "text": Command(
+        "Print the notebook FILE as text, for comparing two versions.",
+        "review",
+        place="FILE",
+    ),
+    "lab": Command(
+        "Open JupyterLab on DIR. Further options go to JupyterLab.", "notebooks", "book"
+    ),
+}
+#: Modules that show an extra to be installed. A notebook's kernel needs some of them.
+SIGNS_OF = {
+    "notebooks": ("matplotlib", "IPython", "sympy"),
+    "book": ("matplotlib", "sympy", "ipykernel", "nbclient"),
+    "homework": ("otter",),
+}
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run one command. A fault that the user can mend ends in a one-line message."""
+    parser = _parser()
+    options, others = parser.parse_known_args(arguments)
+    name, command = options.command, COMMANDS[options.command]
+    if others and name != "lab":
+        parser.error(f"unrecognized arguments: {' '.join(others)}")
+    if name == "homework":
+        others = [options.seed]
+    try:
+        for module in SIGNS_OF.get(command.extra, ()):
+            import_module(module)
+        action = getattr(import_module(f"fishbook.{command.module}"), name)
+        action(options.place, *others)
+    except (ValueError, OSError) as error:
+        sys.exit(f"fishlib {name}: {error}")
+    except ModuleNotFoundError as error:
+        if not command.extra:
+            raise
+        sys.exit(
+            f"fishlib {name}: this needs the extra fishlib[{command.extra}] ({error}). "
+            "Install fishlib again with it. In a copy of the repository, that is: "
+            f'pip install -e ".[{command.extra}]"'
+        )
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="python -m fishlib", description=__doc__)
+    choices = parser.add_subparsers(dest="command", required=True)
+    for name, command in COMMANDS.items():
+        one = choices.add_parser(
+            name, help=command.summary, description=command.summary
+        )
+        one.add_argument("place", metavar=command.place, type=Path)
+    choices.choices["homework"].add_argument(
+        "--seed",
+        metavar="N",
+        type=int,
+        required=True,
+        help="sets the numbers in the questions",
+    )
+    return parser

@@ -1,0 +1,1 @@
+"""Material for a course: copies of the book for students, and graded homework."""

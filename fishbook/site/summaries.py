@@ -1,0 +1,197 @@
+"""Directives whose content comes from other pages, filled once all are read.
+
+``{claims} <paper>`` lists a paper's claims, ``{scoreboard}`` counts the verdicts,
+``{errata}`` shows what is corrected or unresolved, ``{gallery} [<paper>]`` shows the
+rebuilt figures and tables, and ``{book-figure} <name>`` repeats a figure or slider.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from docutils import nodes
+from sphinx.application import Sphinx
+from sphinx.environment import BuildEnvironment
+from sphinx.transforms.post_transforms import SphinxPostTransform
+from sphinx.util import logging
+from sphinx.util.docutils import SphinxDirective
+from sphinx.util.nodes import make_refnode
+
+from fishbook.site import exhibits, gallery, ledger
+from fishbook.site.ledger import Record
+from fishbook.site.nodes import Fold, badge, badges, claim_box, line, with_maths
+from fishlib.book.claims import VERDICTS, WEIGHTS
+
+#: The parts of the errata, gravest first, by a claim's weight or else its verdict.
+ERRATA = {
+    "result": "Results that change",
+    "corrected": "Corrections",
+    "argument": "Arguments that fail, while the conclusion stands",
+    "unresolved": "Unresolved",
+    "slip": "Slips of a symbol, a digit or a word",
+}
+
+
+class Pending(nodes.General, nodes.Element):
+    """The place of a summary."""
+
+
+class Summary(SphinxDirective):
+    def run(self) -> list[nodes.Node]:
+        kind, page = self.name.replace("-", "_"), self.env.docname
+        self.env.metadata[page].setdefault("summaries", []).append(
+            (kind, *self.arguments)
+        )
+        node = Pending(kind=kind, arguments=self.arguments, page=page)
+        self.set_source_info(node)
+        return [node]
+
+
+class NamedSummary(Summary):
+    required_arguments = 1
+
+
+class Gallery(Summary):
+    optional_arguments = 1
+
+
+class Fill(SphinxPostTransform):
+    """Replace each pending summary by the result of the method of its name."""
+
+    default_priority = 3  # before links are resolved
+
+    def run(self, **kwargs: Any) -> None:
+        for node in list(self.document.findall(Pending)):
+            self.page = node["page"]
+            try:
+                content = getattr(self, node["kind"])(*node["arguments"])
+            except ValueError as error:
+                logging.getLogger(__name__).warning(str(error), location=node)
+                content = []
+            node.replace_self(content)
+
+    def claims(self, paper: str) -> list[nodes.Node]:
+        records = self._of(paper)
+        rows = [
+            (
+                [
+                    line(self._link(record)),
+                    line(*with_maths(record["printed"]), classes=["printed"]),
+                ],
+                [line(*badges(record))],
+            )
+            for record in records
+        ]
+        return [*_tally(records), _table("claims", {"Claim": 78, "Verdict": 22}, rows)]
+
+    def scoreboard(self) -> list[nodes.Node]:
+        rows = [
+            ([line(self._chapter(paper, records[0]))], _tally(records))
+            for paper, records in self._by_paper().items()
+        ]
+        records = ledger.claims(self.env)
+        total = nodes.strong(text=f"All {len(records)} claims")
+        rows.append(([line(total)], _tally(records)))
+        return [_table("scoreboard", {"Paper": 32, "Verdicts": 68}, rows)]
+
+    def errata(self) -> list[nodes.Node]:
+        parts: dict[str, list[nodes.Node]] = {kind: [] for kind in ERRATA}
+        for record in ledger.claims(self.env):
+            if (kind := record.get("weight", record["verdict"])) in ERRATA:
+                title = [nodes.Text(f"{record['paper']}: "), self._link(record)]
+                parts[kind].append(claim_box(record, title, self.page, linked=True))
+        if slips := parts["slip"]:
+            summary = f"{len(slips)} slip{'s' * (len(slips) > 1)}"
+            parts["slip"] = [Fold("", *slips, summary=summary)]
+        content: list[nodes.Node] = []
+        for kind, boxes in parts.items():
+            content += [nodes.rubric(text=ERRATA[kind]), *boxes] if boxes else []
+        return content or [nodes.paragraph(text="Nothing to correct.")]
+
+    def gallery(self, paper: str = "") -> list[nodes.Node]:
+        if paper:
+            return [gallery.cards(self.app.builder, self.page, self._of(paper))]
+        content: list[nodes.Node] = []
+        for name, records in self._by_paper().items():
+            content.append(nodes.rubric("", "", self._chapter(name, records[0])))
+            content += self.gallery(name)
+        return content
+
+    def book_figure(self, name: str) -> list[nodes.Node]:
+        figure, source, anchor = exhibits.copy(self.env, name, self.page)
+        if not isinstance(figure, nodes.figure):
+            raise ValueError(f"book-figure: no figure is named {name!r}")
+        title = nodes.Text(self.env.titles[source].astext())
+        link = make_refnode(self.app.builder, self.page, source, anchor, title)
+        figure.next_node(nodes.caption).extend([nodes.Text(" From: "), link])
+        return [figure]
+
+    def _of(self, paper: str) -> list[Record]:
+        if paper not in (groups := self._by_paper()):
+            raise ValueError(f"no notebook has a claim of data/{paper}.toml")
+        return groups[paper]
+
+    def _by_paper(self) -> dict[str, list[Record]]:
+        groups: dict[str, list[Record]] = {}
+        for record in ledger.claims(self.env):
+            groups.setdefault(ledger.paper_of(record), []).append(record)
+        return groups
+
+    def _link(self, record: Record, text: str = "") -> nodes.reference:
+        target = record["docname"], ledger.anchor(record)
+        content = with_maths(text or record["claim"])
+        return make_refnode(self.app.builder, self.page, *target, content)
+
+    def _chapter(self, paper: str, first: Record) -> nodes.reference:
+        """A link to the page that lists a paper's claims, or else to its first."""
+        for page, metadata in sorted(self.env.metadata.items()):
+            if ("claims", paper) in metadata.get("summaries", []):
+                name = nodes.Text(first["paper"])
+                return make_refnode(self.app.builder, self.page, page, None, name)
+        return self._link(first, first["paper"])
+
+
+def _tally(records: Sequence[Record]) -> list[nodes.Node]:
+    """The number of each verdict, in words and, on the site, as a bar."""
+    found = Counter(record["verdict"] for record in records)
+    counts = {verdict: found[verdict] for verdict in VERDICTS if found[verdict]}
+    words = nodes.paragraph(classes=["tally"])
+    parts = ""
+    for verdict, count in counts.items():
+        words += badge(verdict, f"{count} {verdict}")
+        parts += f'<span class="{verdict}" style="flex: {count}"></span>'
+    bar = f'<div class="tally-bar" aria-hidden="true">{parts}</div>'
+    content: list[nodes.Node] = [nodes.raw("", bar, format="html"), words]
+    if weights := Counter(record["weight"] for record in records if "weight" in record):
+        lead = nodes.paragraph(text="Corrected: ", classes=["tally", "weights"])
+        for weight in filter(weights.get, WEIGHTS):
+            count = weights[weight]
+            lead += badge(weight, f"{count} {weight}{'s' * (count > 1)}")
+        content.append(lead)
+    return content
+
+
+def _table(name: str, widths: dict[str, int], rows: Sequence[Any]) -> nodes.table:
+    def row(cells: Any) -> nodes.row:
+        return nodes.row("", *(nodes.entry("", *cell) for cell in cells))
+
+    group = nodes.tgroup(cols=len(widths))
+    group += [nodes.colspec(colwidth=width) for width in widths.values()]
+    group += nodes.thead("", row([nodes.paragraph(text=text)] for text in widths))
+    group += nodes.tbody("", *map(row, rows))
+    return nodes.table("", group, classes=[name, "colwidths-given", "longtable"])
+
+
+def _pages_to_rewrite(app: Sphinx, env: BuildEnvironment) -> list[str]:
+    """A summary can change when its own page has not."""
+    return [page for page, metadata in env.metadata.items() if "summaries" in metadata]
+
+
+def setup(app: Sphinx) -> None:
+    for name in ("claims", "book-figure"):
+        app.add_directive(name, NamedSummary)
+    for name in ("scoreboard", "errata"):
+        app.add_directive(name, Summary)
+    app.add_directive("gallery", Gallery)
+    app.add_post_transform(Fill)
+    app.connect("env-updated", _pages_to_rewrite)

@@ -1,0 +1,227 @@
+"""The search for the highest peak: where the climbs start, and which plan is kept."""
+
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from fishlib.core.arguments import Array
+from fishlib.core.errors import ConvergenceError
+from fishlib.numerics.control.direct import Direct
+from fishlib.numerics.control.guess import MORE_PAYS, Guess, checked_value, first_guess
+from fishlib.numerics.control.plans import (
+    Leg,
+    Plan,
+    at_mesh,
+    peak,
+    unpriced_where_empty,
+)
+from fishlib.numerics.control.search.bellman import narrowed, survey
+from fishlib.numerics.control.search.rivals import (
+    across_a_valley,
+    pays_without_end,
+    rival_plans,
+)
+from fishlib.numerics.control.search.routes import narrowed_route, route_count
+from fishlib.numerics.control.sweep import Sweep
+
+BOLD, CAUTIOUS = False, True
+MAX_CLIMBS = 4  # from one set of rivals
+MAX_FAILURES = 3  # in the whole search
+MAX_ROUNDS = 3  # sets of rivals, each built round the best plan so far
+ROUGH = 1e-4  # the tolerance for a lesser peak, and for the value of a flow's trial
+DOUBT = 3 * ROUGH  # how far out a rough value may be
+CLOSE = 0.05  # of the best value: a rival this near is climbed, valley or none
+ALIKE = 0.1  # two plans are alike if their states are this near, on average
+SAME = 0.02  # and the same if they are this near throughout
+TRACE = 1e-4  # of its typical size: gaps in a state smaller than this do not count
+
+
+def best_plan(solver: Direct | Sweep, leg: Leg, tolerance: float) -> Plan:
+    """The highest peak above the best constant control, the survey and the rivals."""
+    e = solver.equations
+    guess = first_guess(e, leg)
+    solver.check(leg, guess)
+    search = _Search(solver, leg, guess, tolerance)
+    search.climb(guess.plan)
+    if search.peaks and e.concave(leg, guess.plan.times):
+        return search.peaks[0]
+
+    base = search.best() if search.peaks else guess.plan
+    rivals = rival_plans(e, leg, guess, base)
+    surveyed = survey(e, leg, guess, rivals + search.peaks)
+    if surveyed and not search.reached(surveyed):
+        search.climb(surveyed)
+    search.climb_promising(rivals)
+    to_beat = [guess.plan, *filter(None, [surveyed]), *rivals[:1]]
+
+    # With no survey to trust, a new best plan gets rivals of its own.
+    for _ in range(MAX_ROUNDS - 1):
+        if surveyed or not search.peaks or search.best() is base:
+            break
+        base = search.best()
+        rivals = rival_plans(e, leg, guess, base)
+        search.climb_promising(rivals)
+        to_beat += rivals[:1]
+
+    if surveyed and search.stopped_by_a_kink(surveyed):
+        search.peaks += filter(None, [narrowed(e, leg, guess, surveyed)])
+    richest = max(search.peaks + to_beat, key=lambda plan: plan.value)
+    if route_count(e, leg) and search.stopped_by_a_kink(richest):
+        search.peaks += filter(None, [narrowed_route(e, leg, guess, richest)])
+    return search.highest(to_beat)
+
+
+class _Search:
+    """The peaks that have been reached so far, and the climbs that have failed.
+
+    A climb to full accuracy is costly. So all but the first go roughly, and only a
+    peak that may be the highest is polished and joins ``peaks``.
+    """
+
+    def __init__(
+        self, solver: Direct | Sweep, leg: Leg, guess: Guess, tolerance: float
+    ) -> None:
+        self.solver, self.e, self.leg, self.guess = solver, solver.equations, leg, guess
+        self.tolerance = tolerance
+        self.states = cache(self._states)
+        self.peaks: list[Plan] = []
+        self.lesser: list[Plan] = []  # climbed only roughly
+        self.starts: list[Plan] = []
+        self.failures: list[ConvergenceError] = []
+
+    def climb(self, start: Plan) -> None:
+        """Record the peak above ``start``, if one can be reached."""
+        self.starts.append(start)
+        if not self.peaks or self.e.discrete:  # a map has no mesh to save on
+            if top := self._ascend(start, self.tolerance):
+                self.peaks.append(top)
+        elif rough := self._ascend(start, max(self.tolerance, ROUGH)):
+            self._polish(rough)
+
+    def _polish(self, rough: Plan) -> None:
+        """Finish the climb if the peak may be the highest, or list it as lesser."""
+        best = self.best()
+        lead, doubt = rough.value - best.value, DOUBT * best.size
+        wins = lead > doubt
+        ties = abs(lead) <= doubt and self._gaps(rough, best).max() > SAME
+        if (wins or ties) and (top := self._ascend(rough, self.tolerance)):
+            self.peaks.append(top)
+        elif wins:  # returning the old best would be wrong
+            raise self.failures[-1]
+        else:
+            self.lesser.append(rough)
+
+    def _ascend(self, start: Plan, tolerance: float) -> Plan | None:
+        """Climb in one manner, and in the other if that fails or ends below the start.
+
+        From a rival the cautious manner comes first, so as to stay on its hill.
+        """
+        manners = [BOLD, CAUTIOUS] if start is self.guess.plan else [CAUTIOUS, BOLD]
+        if isinstance(self.solver, Sweep):  # it climbs in one way only
+            manners = [BOLD]
+        found = []
+        for cautious in manners:
+            try:
+                top = self.solver.climb(
+                    self.leg, self.guess, start, tolerance, cautious
+                )
+            except ConvergenceError as failure:
+                self.failures.append(failure)
+                if len(self.failures) >= MAX_FAILURES:
+                    break
+                continue
+            found.append(
+                unpriced_where_empty(top, self.e.populations, self.guess.can_empty)
+            )
+            # A start that misses a fixed end may well earn more than the peak.
+            if top.value >= start.value - DOUBT * top.size or not self.leg.free_end:
+                break
+        return max(found, key=lambda plan: plan.value, default=None)
+
+    def climb_promising(self, rivals: list[Plan]) -> None:
+        """Climb from the best promising rival, and judge the rest afresh, in turn."""
+        for _ in range(MAX_CLIMBS):
+            rivals = self._promising(rivals)
+            if not rivals or len(self.failures) >= MAX_FAILURES:
+                return
+            self.climb(rivals.pop(0))
+
+    def reached(self, plan: Plan) -> bool:
+        """Whether a peak follows the same path as a plan, and earns no less."""
+        return any(
+            self._gaps(plan, top).max() < SAME and self._lead(plan, top) == 0
+            for top in self.peaks
+        )
+
+    def _promising(self, rivals: list[Plan]) -> list[Plan]:
+        """The rivals that beat every peak, or that may stand on a hill of their own."""
+        if not self.peaks:
+            return list(rivals)
+        best = self.best()
+        ahead = [rival for rival in rivals[:1] if self._lead(rival, best) > 0]
+        rivals = [rival for rival in rivals[len(ahead) :] if not self._familiar(rival)]
+        valleys = partial(across_a_valley, self.e, self.leg, self.guess, rivals=rivals)
+        apart = np.all(list(map(valleys, self.peaks + self.lesser)), axis=0)
+        bar = best.value - CLOSE * best.size
+        return ahead + [
+            rival
+            for rival, is_apart in zip(rivals, apart, strict=True)
+            if is_apart or self.guess.worth(self.leg, rival) > bar
+        ]
+
+    def stopped_by_a_kink(self, surveyed: Plan) -> bool:
+        """Whether the direct method may have missed a peak for want of derivatives."""
+        strayed = surveyed.error == np.inf
+        if isinstance(self.solver, Sweep) or strayed or not self.leg.free_end:
+            return False
+        fell_short = not self.peaks or self._lead(surveyed, self.best()) > 0
+        if self.e.discrete:  # narrowing is exact, so it can only help
+            return fell_short or self.e.kinked
+        return fell_short and self.e.kinked
+
+    def highest(self, tried: list[Plan]) -> Plan:
+        """The best peak, with the others and its shortfall from the plans ``tried``."""
+        if not self.peaks:
+            raise self.failures[0]
+        best = self.best()
+        if pays_without_end(self.e, self.leg, best):
+            raise ConvergenceError(MORE_PAYS)
+        shortfall = max(self._lead(plan, best) for plan in tried)
+        if shortfall > 0 and self.failures:
+            raise self.failures[0]
+        distinct = [best]
+        for top in sorted(self.peaks + self.lesser, key=lambda plan: -plan.value):
+            if all(self._gaps(top, other).max() > ALIKE for other in distinct):
+                distinct.append(top)
+        return replace(best, others=tuple(distinct[1:]), shortfall=shortfall)
+
+    def best(self) -> Plan:
+        """The first peak that is within the tolerance of the highest."""
+        top = max(self.peaks, key=lambda plan: plan.value)
+        bar = top.value - self.tolerance * top.size
+        return next(plan for plan in self.peaks if plan.value >= bar)
+
+    def _lead(self, trial: Plan, top: Plan) -> float:
+        """How much more than a peak a trial earns, if that is beyond doubt, else 0."""
+        e, lead = self.e, trial.value - top.value
+        doubt = top.size * max(2 * self.tolerance, 0 if e.discrete else ROUGH)
+        if lead > doubt:
+            lead = checked_value(e, self.leg, trial) - top.value
+        return lead if lead > doubt and self.leg.free_end else 0
+
+    def _familiar(self, rival: Plan) -> bool:
+        """Whether a rival's path is much like that of a peak or an earlier start."""
+        seen = self.peaks + self.lesser + self.starts
+        return any(self._gaps(rival, plan).mean() < ALIKE for plan in seen)
+
+    def _states(self, plan: Plan) -> Array:
+        """A plan's states, roughly, at those of the guess's times that are kept."""
+        times = self.guess.plan.times[self.guess.plan.times <= self.leg.kept]
+        return np.array([np.interp(times, plan.times, row) for row in at_mesh(plan.x)])
+
+    def _gaps(self, a: Plan, b: Plan) -> Array:
+        """The largest relative gap between two plans' states, at each time kept."""
+        x, y = self.states(a), self.states(b)
+        size = np.maximum(peak(np.hstack([x, y])), TRACE * self.guess.scales.x)
+        return (np.abs(x - y) / size[:, None]).max(axis=0)
