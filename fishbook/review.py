@@ -46,7 +46,7 @@ def _words(output: Mapping[str, Any]) -> str:
 
 
 def _hidden(output: Mapping[str, Any]) -> Iterator[str]:
-    """What an output holds besides its text: drawn data, an answer, a gallery's link."""
+    """What an output holds besides its text: its drawing, answer or claim."""
     for kind, note in notes({"outputs": [output]}):
         if kind in ("figure", "slider"):
             yield f"{kind} {note['name']}"

@@ -27,6 +27,7 @@ from fishlib.core.model import Map, Model, scalar
 MAX_SEASONS = 100_000
 MAX_PERIODS = 2_000_000
 ROWS = 401  # of output, when only a horizon is given
+STRAIGHT = 1e-6  # a table's slope changes by less than this share where it has no bend
 
 
 @dataclass(frozen=True)
@@ -228,14 +229,15 @@ def clear_of(others: Array, times: Array, gap: float) -> Mask:
     return others.searchsorted(times - gap) == others.searchsorted(times + gap)
 
 
+def bends(times: Array, values: Array) -> Array:
+    """The times at which straight lines through a table's rows change their slope."""
+    slopes = np.diff(values, axis=0) / np.diff(times)[:, None]
+    return times[1:-1][~np.isclose(slopes[1:], slopes[:-1], STRAIGHT, 0).all(axis=1)]
+
+
 def is_opaque(control: Any) -> bool:
     """Whether the control is a function whose jumps we cannot know in advance."""
     return callable(control) and not isinstance(control, Steps | Season)
-
-
-def split_rule(control: Any) -> tuple[Rule | None, Any]:
-    """A control as a rule and a schedule in time, of which one is None."""
-    return (control, None) if isinstance(control, Rule) else (None, control)
 
 
 def constant(model: Model, control: Any) -> Array:
@@ -334,10 +336,8 @@ def _tabulated(
         raise ValueError(f"control must cover the times from {start:g} to {stop:g}")
     if isinstance(model, Map):
         return pieces(model, Steps(times, values), start, stop)
-    slopes = np.diff(values, axis=0) / np.diff(times)[:, None]
-    bends = ~np.isclose(slopes[1:], slopes[:-1], rtol=1e-6, atol=0).all(axis=1)
 
     def at(t: Any) -> Array:
         return np.array([np.interp(t, times, column) for column in values.T])
 
-    return [Piece(a, b, at) for a, b in _edges(times[1:-1][bends], start, stop)]
+    return [Piece(a, b, at) for a, b in _edges(bends(times, values), start, stop)]

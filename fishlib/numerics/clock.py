@@ -17,6 +17,7 @@ import numpy as np
 
 from fishlib.core.arguments import Array
 from fishlib.core.errors import ConvergenceError
+from fishlib.core.schedules import bends
 from fishlib.numerics.interrupts import stop_if_interrupted
 from fishlib.numerics.symbols import Term, rounded
 
@@ -24,7 +25,6 @@ HAIR = 1e-10  # of the whole time: moments nearer than this to each other are on
 CLOCK_ROUNDING = 1e-13  # of the clock's reading, which limits that in turn
 MAX_MOMENTS = 100_000
 MAX_STAIRS = 30_000  # in a run: finer ones, as in round(t, 9), count as a slope
-STRAIGHT = 1e-6  # a table's slope changes by less than this share where it has no bend
 
 SUMS = {np.add, np.subtract, np.negative}
 CHOICES = {np.minimum, np.maximum, np.fmin, np.fmax}
@@ -189,8 +189,8 @@ def _bends(
     now: float, xp: Any, fp: Any, period: float | None = None, **_: Any
 ) -> Array:
     """The knots near ``now`` at which a table for ``np.interp`` may bend or jump."""
+    knots = np.asarray(xp)
     if period is not None:
-        nearest = now + (np.asarray(xp) - now) % period
+        nearest = now + (knots - now) % period
         return np.r_[nearest, nearest - period]
-    slopes = np.r_[np.nan, np.diff(fp) / np.diff(xp), np.nan]  # the ends always count
-    return np.asarray(xp)[~np.isclose(slopes[1:], slopes[:-1], STRAIGHT, 0)]
+    return np.r_[knots[[0, -1]], bends(knots, np.c_[fp])]

@@ -37,6 +37,10 @@ class Formula(NamedTuple):
     def uses_time(self) -> bool:
         return ca.depends_on(self.f, self.t)
 
+    def function(self) -> ca.Function:
+        """The formula as a function of t, x, u and p."""
+        return compiled([self.t, self.x, self.u, self.p], [self.f])
+
     def has(self, kinds: set[int], of: str) -> bool:
         """Whether an operation of these ``kinds`` is fed by any of the symbols whose
         letters are given. ``has(KINKS, "xu")`` finds a kink in a state or a control.
@@ -53,9 +57,8 @@ class Formula(NamedTuple):
 
     def _feeds(self) -> Iterator[tuple[int, set[str]]]:
         """Each operation, and the fields (t, x, u or p) whose symbols feed it."""
-        function = compiled([self.t, self.x, self.u, self.p], [self.f])
         cells: dict[int, set[str]] = {}
-        for kind, reads, cell, _ in instructions(function):
+        for kind, reads, cell, _ in instructions(self.function()):
             if kind == ca.OP_INPUT:
                 cells[cell] = {self._fields[reads[0]]}
             elif kind != ca.OP_OUTPUT:

@@ -5,21 +5,17 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.optimize import brentq
 
 from fishlib.core.arguments import Array, numbers
 from fishlib.core.model import Map, Model, equations, populations
 from fishlib.core.problem import Problem, check_problem
-from fishlib.core.schedules import Steps, pieces
-from fishlib.numerics.control.checking import follow, simulated
-from fishlib.numerics.control.equations import Equations
-from fishlib.numerics.control.plans import whole_leg
+from fishlib.core.schedules import Steps
+from fishlib.numerics.control.checking import follow
 from fishlib.numerics.interrupts import interruptible
+from fishlib.numerics.stepping.system import System
 from fishlib.numerics.stepping.trajectory import trajectory
 
-LONG = 20  # bends in a table, beyond which restarting the simulator at each is slow
-TOLERANCE = 2e-7
 LOOKS = 2000  # at a flow's populations, to see whether one is empty
 NEGLIGIBLE = 1e-6  # of a population's largest size: an overdraft that is only rounding
 
@@ -60,10 +56,6 @@ def evaluate(problem: Problem, control: Any) -> float:
                     f"but has length {len(values)}"
                 )
             control = Steps(np.arange(len(values)), values)
-    elif not isinstance(model, Map) and isinstance(control, pd.Series | pd.DataFrame):
-        value = _of_long_table(problem, control)
-        if value is not None:
-            return value
     count = int(problem.horizon) if isinstance(model, Map) else LOOKS
     times = np.linspace(0, problem.horizon, count + 1)
     x, value = follow(problem, times, control)
@@ -99,9 +91,8 @@ def _lack(problem: Problem, times: Array, control: Any, states: Array) -> str:
             return -f[i] if short[i] else 0.0
 
         totals = {"missing": missing, "for": lambda *now: float(missing(*now) > 0)}
-        amount, duration = trajectory(model, problem.start, times, control, totals).T[
-            -2:
-        ]
+        system = System(model, totals, control)
+        *_, amount, duration = trajectory(system, problem.start, times).T
         if amount[-1] > NEGLIGIBLE * states[i].max():
             k = np.argmax(amount > 0)
             found.append((times[k] - duration[k], model.states[i]))
@@ -123,21 +114,3 @@ def _affordable(model: Model, t: float, x: Array, u: Array) -> Array:
                 share = brentq(lambda s, i: rates(s)[i].min(), 0, 1, (blamed,))
             u = np.where(mine, share * u, u)
     return u
-
-
-def _of_long_table(problem: Problem, table: pd.Series | pd.DataFrame) -> float | None:
-    """The payoff in the optimisers' compiled steps, unless those cannot be trusted."""
-    schedule = pieces(problem.model, table, 0, problem.horizon)
-    if len(schedule) < LONG:
-        return None
-    try:
-        e = Equations(problem)
-    except ValueError:  # the model runs on plain numbers only
-        return None
-    if e.uses_time:  # it may jump between rows
-        return None
-    times = np.unique(np.clip(table.index.to_numpy(float), 0, problem.horizon))
-    with np.errstate(all="ignore"):
-        u = schedule[0].at(times)
-        x, value, settled = simulated(e, whole_leg(problem), times, u, TOLERANCE)
-    return float(value) if settled and (x[e.populations] > 0).all() else None

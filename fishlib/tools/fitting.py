@@ -162,9 +162,10 @@ def fit(
     with interruptible(), np.errstate(all="ignore"):
         task = Task(model, free, times, y, schedule, first, scale)
         if not task.discrete:
-            system = System(model, {})
-            pulses = Pulses(system, system.formula(), size, control, schedule)
-            task.timing = pulses.timing()
+            system = System(model, {}, control)
+            task.timing = Pulses(
+                system, task.formula, size, schedule, task.hint
+            ).timing()
         fitted = _result(task, best_fit(task), table, names)
     _refuse_growth_from_nothing(fitted, control, size)
     advice = "Free fewer parameters, or observe more states or a wider range."

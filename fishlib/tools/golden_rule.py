@@ -107,7 +107,7 @@ def _staying_and_leaving(
     except ConvergenceError:  # the payoff has no maximum
         return payoff * annuity, np.inf
     rivals = rival_plans(e, leg, guess, guess.plan)
-    tried = [guess.plan, *rivals[:1], survey(e, leg, guess, rivals)]
+    tried = [guess.plan, *rivals[:1], survey(e, leg, guess, rivals)[0]]
     best = max(checked_value(e, leg, plan) for plan in tried if plan)
     staying = payoff * annuity
     return staying, best if best > staying + CLEARLY * guess.scales.payoff else staying

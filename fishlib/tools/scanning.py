@@ -19,7 +19,7 @@ from fishlib.core.arguments import (
     within_limit,
 )
 from fishlib.core.model import Map, Model, check_model, check_state, parameters
-from fishlib.core.schedules import output_times, split_rule
+from fishlib.core.schedules import output_times
 from fishlib.core.staleness import stale_parameter
 from fishlib.numerics.interrupts import interruptible
 from fishlib.numerics.stepping.members import Job, among, by_name
@@ -86,15 +86,14 @@ def scan(
     """
     check_model(model)
     times = output_times(model, times)
-    rule, _ = split_rule(control)
-    system = System(model, named_totals(model, totals), rule)
+    system = System(model, named_totals(model, totals), control)
     members = _members(model, over, len(times))
     labels = [f"start_{name}" if name in model.states else name for name in over]
     if clash := set(labels) & {"time", *system.names}:
         raise ValueError(f"over: {clash.pop()!r} is also the name of an output column")
     if is_labelled(start):
         start = {**dict.fromkeys(set(over) & set(model.states), 0), **start}
-    job = Job(system, check_state(model, start, "start"), times, control)
+    job = Job(system, check_state(model, start, "start"), times)
 
     blocks, count, remark = [], len(members), _stale(job, over)
     style = {"bar_format": BAR, "delay": QUIET_SECONDS, "leave": False}
@@ -161,8 +160,7 @@ def _empty_catch(job: Job, members: np.ndarray, rows: Array) -> str:
     if not job.system.totals:
         return ""
     for i in np.flatnonzero(ran_out(job.system.model, rows).any(axis=(0, 1)))[:1]:
-        system, control = job.alone(members[i])
-        if remark := empty_catch(system, job.times, control, rows[:, :, i]):
+        if remark := empty_catch(job.alone(members[i]), job.times, rows[:, :, i]):
             return f"at {by_name(members[i])}, {remark}"
     return ""
 

@@ -16,7 +16,7 @@ from fishlib.core.model import (
     check_state,
     populations,
 )
-from fishlib.core.schedules import output_times, pieces, split_rule
+from fishlib.core.schedules import output_times
 from fishlib.numerics.interrupts import interruptible
 from fishlib.numerics.stepping.system import System, Totals, named_totals
 from fishlib.numerics.stepping.trajectory import trajectory
@@ -83,13 +83,12 @@ def simulate(
     """
     check_model(model)
     times = output_times(model, times)
-    start, rates = check_state(model, start, "start"), named_totals(model, totals)
-    rows = trajectory(model, start, times, control, rates)
-    system = System(model, rates, split_rule(control)[0])
-    if remark := empty_catch(system, times, control, rows):
+    system = System(model, named_totals(model, totals), control)
+    rows = trajectory(system, check_state(model, start, "start"), times)
+    if remark := empty_catch(system, times, rows):
         warnings.warn(remark, stacklevel=3)
     clock = times.astype(int) if isinstance(model, Map) else times
-    return pd.DataFrame(rows, pd.Index(clock, name="time"), [*model.states, *rates])
+    return pd.DataFrame(rows, pd.Index(clock, name="time"), system.names)
 
 
 def ran_out(model: Model, rows: Array) -> Any:
@@ -98,7 +97,7 @@ def ran_out(model: Model, rows: Array) -> Any:
     return (x == 0) & (np.maximum.accumulate(x) > 0)
 
 
-def empty_catch(system: System, times: Array, control: Any, rows: Array) -> str:
+def empty_catch(system: System, times: Array, rows: Array) -> str:
     """A remark if a total goes on counting a control that overdraws a population.
 
     It looks at the first row at which each is empty, if the control is steady there.
@@ -106,7 +105,7 @@ def empty_catch(system: System, times: Array, control: Any, rows: Array) -> str:
     model, n = system.model, len(system.model.states)
     if not system.totals or not (empty := ran_out(model, rows)).any():
         return ""
-    schedule = pieces(model, split_rule(control)[1], times[0], times[-1])
+    schedule = system.schedule(times[0], times[-1])
     for i, gone in zip(np.flatnonzero(populations(model)), empty.T, strict=True):
         t, y = times[gone.argmax()], rows[gone.argmax()]
         piece = next(piece for piece in reversed(schedule) if piece.start <= t)
@@ -116,7 +115,7 @@ def empty_catch(system: System, times: Array, control: Any, rows: Array) -> str:
             continue
         with np.errstate(all="ignore"), suppress(Exception):  # it is only a remark
             fished = system.rates(t, y, u := piece.at(t))
-            idle = replace(system, rule=None).rates(t, y, 0 * u)
+            idle = replace(system, control=None).rates(t, y, 0 * u)
             counting = np.flatnonzero(fished[n:] > idle[n:])
             if fished[i] < min(idle[i], 0) and counting.size:
                 return (

@@ -13,6 +13,7 @@ from fishlib.core.problem import Problem, Solution, decay, limits
 from fishlib.core.schedules import ROWS, subdivided
 from fishlib.numerics.control.equations import Equations
 from fishlib.numerics.control.plans import Leg, Plan, magnitude, peak
+from fishlib.numerics.stepping.system import System
 from fishlib.numerics.stepping.trajectory import trajectory
 
 # Logarithms of the growth of a small error along a path: where it begins to matter, and
@@ -156,7 +157,7 @@ def follow(problem: Problem, times: Array, control: Any) -> tuple[Array, float]:
     if trial is None or np.size(trial) != 1:
         raise ValueError("payoff must return one number")
     totals = {"the payoff": discounted if rate else problem.payoff}
-    rows = trajectory(problem.model, problem.start, times, control, totals)
+    rows = trajectory(System(problem.model, totals, control), problem.start, times)
     value = rows[-1, -1]
     if problem.scrap is not None:
         with np.errstate(all="ignore"):

@@ -10,7 +10,6 @@ import numpy as np
 from fishlib.core.arguments import Array
 from fishlib.core.model import Map, Model, populations, rebound, with_parameters
 from fishlib.core.problem import Problem
-from fishlib.core.schedules import pieces
 from fishlib.numerics.control.plans import Leg
 from fishlib.numerics.formulas import (
     KINKS,
@@ -37,13 +36,12 @@ class Equations:
     ``f`` is the model's ``rhs``, ``g`` the payoff and ``c`` the constraints. There are
     ``n`` states and ``m`` controls, and the vector ``p`` is that of a :class:`Leg`.
     ``mixed`` marks the constraints that involve a control, and ``constrained`` the
-    controls that they involve.
+    controls that they involve. ``formula`` holds all three, and the scrap value.
     """
 
     def __init__(self, problem: Problem, varied: Sequence[str] = ()) -> None:
         self.problem, self.varied = problem, varied
         t, x, u, varying, f = trace(problem.model, varied)
-        self.point = t, x, u
         self.discrete = isinstance(problem.model, Map)
         self.populations = populations(problem.model)
         self.n, self.m = x.numel(), u.numel()
@@ -72,8 +70,9 @@ class Equations:
         self.mixed, self.constrained = involved.any(axis=1), involved.any(axis=0)
         self.rate, final = ca.SX.sym("rate"), ca.SX.sym("final")
         self.p = p = ca.vertcat(varying, self.rate, final)
-        self.uses_time = ca.depends_on(ca.vertcat(f, g, c), t)
-        used = ca.which_depends(ca.vertcat(f, g, c, scrap), p, 1, False)
+        self.formula = Formula(t, x, u, p, ca.vertcat(f, g, c, scrap))
+        self.uses_time = self.formula.uses_time
+        used = ca.which_depends(self.formula.f, p, 1, False)
         self.unused = [name for i, name in enumerate(varied) if not used[i]]
         self.rates = compiled([t, x, u, p], [f, g, c])
         self.jacobian = compiled([t, x, u, p], [ca.jacobian(f, x)])
@@ -94,25 +93,22 @@ class Equations:
     @cached_property
     def kinked(self) -> bool:
         """Whether the problem has a kink or a threshold in a state or a control."""
-        parts = *self.rates(*self.point, self.p), self.scrap(self.point[1], self.p)[0]
-        return Formula(*self.point, self.p, ca.vcat(parts)).has(KINKS, "xu")
+        return self.formula.has(KINKS, "xu")
 
     def timing(self, leg: Leg, x: Array, u: Array) -> Timing:
         """When the model, the payoff or the constraints may have a pulse in a leg."""
-        problem, rates = self.problem, ca.vcat(self.rates(*self.point, leg.p))
-        formula = Formula(*self.point, ca.SX(0, 1), rates)
+        problem, values = self.problem, dict(zip(self.varied, leg.p, strict=False))
         written: Any = {"payoff": problem.payoff, "constraints": problem.constraints}
-        system = System(problem.model, {k: f for k, f in written.items() if f})
-        values = dict(zip(self.varied, leg.p, strict=False))
+        system = System(problem.model, {k: f for k, f in written.items() if f}, u)
         system = system.of(with_parameters(problem.model, values))
-        schedule = pieces(problem.model, u, leg.first, leg.last)
-        return Pulses(system, formula, x, u, schedule).timing()
+        schedule = system.schedule(leg.first, leg.last)
+        return Pulses(system, self.formula, x, schedule, leg.p).timing()
 
     def concave(self, leg: Leg, times: Array) -> bool:
         """Whether the problem is linear with a concave quadratic payoff, and so has
         only one peak.
         """
-        t, x, u = self.point
+        t, x, u, *_ = self.formula
         (f, g, c), z = self.rates(t, x, u, leg.p), ca.vertcat(x, u)
         if not ca.is_linear(ca.vertcat(f, c), z) or self.kinked:
             return False
@@ -130,7 +126,7 @@ class Equations:
         It gives the next state, the payoff discounted to the step's start, and a slack
         that is negative if the step breaks a constraint or overdraws a population.
         """
-        (t, x, u), h, v = self.point, ca.SX.sym("h"), ca.SX.sym("v", self.m)
+        (t, x, u, *_), h, v = self.formula, ca.SX.sym("h"), ca.SX.sym("v", self.m)
         if self.discrete:
             following, payoff, margins = self.rates(t, x, u, self.p)
             after = self.rates(t + 1, following, u, self.p)[2]

@@ -64,8 +64,8 @@ class Task:
         is the step's start, middle or end.
         """
         model, n = self.model, len(self.model.states)
-        s = trace(model, self.free)
-        rhs = ca.Function("rhs", [s.t, s.x, s.u, s.p], [s.f])
+        self.formula = s = trace(model, self.free)
+        rhs = s.function()
         a, b, floor = (ca.SX.sym(name, n) for name in ("a", "b", "floor"))
         t, u = ca.SX.sym("t", 3), ca.SX.sym("u", 3 * len(model.controls))
         rough = ca.SX.sym("rough")

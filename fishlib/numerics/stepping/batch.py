@@ -1,11 +1,11 @@
 """Many runs of a flow at once, each at its own pace.
 
 The method is ``dop853``, and it moves the variables ``z`` of a ``stack``. Two things
-are added to it. A step must end where a state meets or leaves a limit, and a member
-that would hold up the others is given up.
+are added to it. A step must end where a state meets or leaves a limit, and the caller
+hears which members are stiff, since they would hold up the others.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -28,21 +28,29 @@ STEP_END = 1e-3  # of a step: a turn this close to either end is at that end
 NONE_HELD: Held = np.array([FREE])
 
 ROUND = 200  # steps between two looks at each member's pace
-MAX_STEPS = 1_000_000  # still to go, at that pace
 NUDGE = 1e-6  # relative, for the slope of a rate
 STIFF = 2  # step times slope, at which stability and not accuracy sets the step
 BUSY = ROUND / 2  # steps in a round, without which a member is only waiting for others
-LINGERING = 2  # times the steps that the others need: a stiff member may take so many
 
 
 class Batch:
-    """The integration of all members. It gives up on the ``lost`` ones.
+    """The integration of all members.
+
+    After each round, ``give_up`` is told each member's steps to go, and which members
+    are stiff. Those that it picks are ``lost``, and move no further.
 
     ``h`` is each member's next step, and ``tries`` counts its steps in this round.
     ``least`` is the smallest size against which an entry's error is measured.
     """
 
-    def __init__(self, stack: Stack, times: Array, max_step: float) -> None:
+    def __init__(
+        self,
+        stack: Stack,
+        times: Array,
+        max_step: float,
+        give_up: Callable[[Array, Mask], Mask],
+    ) -> None:
+        self.give_up = give_up
         self.stack, self.bounds, self.times = stack, stack.bounds, times
         self.stops = np.union1d(times, np.arange(times[0], times[-1], max_step))
         span = times[-1] - times[0]
@@ -142,19 +150,15 @@ class Batch:
         self.steps += 1
         self.tries += running
         if self.steps % ROUND == 0:
-            self._drop_the_slow(now)
+            self.lost |= self.give_up(*self._outlook(now))
             self.tries, self.paced_at = np.zeros_like(now.t), now.t
 
-    def _drop_the_slow(self, now: Point) -> None:
-        """Give up on members that are stuck, or so stiff that each is quicker alone."""
+    def _outlook(self, now: Point) -> tuple[Array, Mask]:
+        """Each member's steps to go at its pace in this round, and which are stiff."""
         step = (now.t - self.paced_at) / self.tries
         busy = self.tries > BUSY
         stiff = busy & (np.abs(self._own_slopes(now)) * step > STIFF).any(axis=0)
-        to_go = np.where(busy, (self.times[-1] - now.t) / step, 0)
-        # In steps of the batch, which has to go on for the other members anyway:
-        free_ride = LINGERING * to_go[~stiff].max(initial=0)
-        cost_alone = ROUND * stiff.sum()  # a run alone takes about as long as a round
-        self.lost |= (to_go > MAX_STEPS) | (stiff & (to_go > free_ride + cost_alone))
+        return np.where(busy, (self.times[-1] - now.t) / step, 0), stiff
 
     def _own_slopes(self, now: Point) -> Array:
         """The slope of each state's rate in that state."""

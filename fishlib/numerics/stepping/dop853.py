@@ -1,24 +1,23 @@
 """Dormand and Prince's Runge-Kutta step of order eight, for many members at once.
 
-The coefficients are SciPy's. Its own solver would take the members as one system: the
-error norm would average over them, and every member's switch would stop them all. Here
-each member is a column, with its own clock, step and error.
+SciPy's solver would take the members as one system: the error norm would average over
+them, and every member's switch would stop them all. Here each member is a column, with
+its own clock, step and error. The coefficients are in ``dop853.toml``.
 """
 
+import tomllib
 from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy.integrate import DOP853
 
 from fishlib.core.arguments import Array
 from fishlib.numerics.stepping.system import TINY
 
-# The Butcher tableau: where in the step each new point lies, how it mixes the start and
-# the stages so far, and the mixes that estimate the error to fifth and to third order.
-NODES = np.append(DOP853.C[1:], 1)
-MIXES = [np.r_[1, row[:s]] for s, row in enumerate([*DOP853.A[1:], DOP853.B], 1)]
-ERRORS = np.array([DOP853.E5[:-1], DOP853.E3[:-1]])
+TABLEAU = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
+NODES, ERRORS = np.array(TABLEAU["nodes"]), np.array(TABLEAU["errors"])
+MIXES = [np.r_[1, row] for row in TABLEAU["mixes"]]  # each begins with the start
 ORDER = 8
 THIRD_WEIGHT = 0.01  # in DOP853's blend of those two estimates
 SAFETY = 0.8  # aim below the ideal step, so that few are rejected

@@ -18,8 +18,6 @@ from fishlib.core.schedules import (
     Rule,
     Season,
     constant,
-    pieces,
-    split_rule,
 )
 from fishlib.numerics.formulas import DECISIONS, Formula
 from fishlib.numerics.stepping.batch import Batch
@@ -29,6 +27,9 @@ from fishlib.numerics.stepping.stack import Stack
 from fishlib.numerics.stepping.system import Report, System
 from fishlib.numerics.stepping.trajectory import trajectory
 
+MAX_STEPS = 1_000_000  # still to go in the batch: a member that needs more is stuck
+RUN_ALONE = 200  # steps of the batch take about as long as one member's run alone
+
 
 @dataclass(frozen=True)
 class Job:
@@ -37,7 +38,6 @@ class Job:
     system: System
     start: Array
     times: Array
-    control: Any
 
     def solve(self, members: np.ndarray, report: Report) -> Array:
         """An array by time, variable and member. ``report`` hears how many are done."""
@@ -52,23 +52,19 @@ class Job:
 
         rows, lost = self._together(members, y, reached)
         for i in np.flatnonzero(lost).tolist():
-            system, control = self.alone(members[i])
             try:
-                rows[:, :, i] = trajectory(
-                    system.model, y[:n, i], times, control, system.totals
-                )
+                rows[:, :, i] = trajectory(self.alone(members[i]), y[:n, i], times)
             except ConvergenceError as error:
                 raise ConvergenceError(f"at {by_name(members[i])}, {error}") from None
             report(i + 1)
         return rows
 
-    def alone(self, member: Any) -> tuple[System, Any]:
-        """One member's own system and control."""
+    def alone(self, member: Any) -> System:
+        """One member's own system."""
         model, values = self.system.model, by_name(member)
         own = {name: values.pop(name) for name in parameters(model) if name in values}
         steered = {name: values[name] for name in model.controls if name in values}
-        system = self.system.of(with_parameters(model, own))
-        return system, system.rule or self._control(steered)
+        return self._steered(steered).of(with_parameters(model, own))
 
     def _together(
         self, members: np.ndarray, y: Array, report: Report
@@ -79,8 +75,8 @@ class Job:
 
         # In the stack a scanned control is 1, and each member multiplies it.
         steered = among(members, set(model.controls) - set(parameters(model)))
-        _, control = split_rule(self._control(dict.fromkeys(steered, 1.0)))
-        schedule = pieces(model, control, times[0], times[-1])
+        shared = self._steered(dict.fromkeys(steered, 1.0))
+        schedule = shared.schedule(times[0], times[-1])
         gains = [steered.get(name, np.ones(len(members))) for name in model.controls]
         try:
             stack = Stack(
@@ -101,17 +97,17 @@ class Job:
         timing = self._shared_timing(members, stack.formula)
         if timing is None:
             return all_lost
-        batch = Batch(stack, times, timing.step)
+        batch = Batch(stack, times, timing.step, _better_alone)
         return batch.solve(y, cut_at(schedule, timing.moments), report), batch.lost
 
     def _shared_timing(self, members: np.ndarray, formula: Formula) -> Timing | None:
         """The timing that suits all the members, unless each has pulses of its own."""
 
         def pulses(member: Any) -> Pulses:
-            system, control = self.alone(member)
-            _, control = split_rule(control)
-            schedule = pieces(system.model, control, self.times[0], self.times[-1])
-            return Pulses(system, formula, self.start, control, schedule)
+            system = self.alone(member)
+            schedule = system.schedule(self.times[0], self.times[-1])
+            own = among(member, parameters(system.model)).values()
+            return Pulses(system, formula, self.start, schedule, [*own])
 
         if not (last := pulses(members[-1])).are_possible():
             return Timing()
@@ -122,15 +118,14 @@ class Job:
         ):
             return None
         # Any member names the moments of all. But its other pulses may have no height.
-        some = map(pulses, members[list({0, len(members) // 2, len(members) - 1})])
-        steps = [replace(one, formula=one.system.formula()).safe_step() for one in some]
-        return Timing(last.moments_named(), min(steps))
+        some = members[list({0, len(members) // 2, len(members) - 1})]
+        return Timing(last.moments_named(), min(pulses(m).safe_step() for m in some))
 
-    def _control(self, values: Mapping[str, float]) -> Any:
-        """The shared control, with the given values in place of its own."""
-        model, control = self.system.model, self.control
+    def _steered(self, values: Mapping[str, float]) -> System:
+        """The system, with the given values in place of the shared control's own."""
+        model, control = self.system.model, self.system.control
         if not values:
-            return control
+            return self.system
         given = control.value if isinstance(control, Season) else control
         if callable(given) or isinstance(given, Rule | pd.DataFrame):
             raise ValueError(
@@ -140,7 +135,15 @@ class Job:
         if is_labelled(given):  # the scanned names need not be among its labels
             given = {**values, **given}
         u = {**dict(zip(model.controls, constant(model, given), strict=True)), **values}
-        return replace(control, value=u) if isinstance(control, Season) else u
+        control = replace(control, value=u) if isinstance(control, Season) else u
+        return replace(self.system, control=control)
+
+
+def _better_alone(steps_to_go: Array, stiff: Mask) -> Mask:
+    """The members to take out of the batch: those that are stuck, and those so stiff
+    that the batch would take longer than running every stiff member alone.
+    """
+    return steps_to_go > np.where(stiff, RUN_ALONE * stiff.sum(), MAX_STEPS)
 
 
 def among(members: Any, names: Any) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from fishlib.core.arguments import Array, nonzero_or
 from fishlib.core.errors import ConvergenceError
 from fishlib.core.schedules import Piece, is_opaque
 from fishlib.numerics.clock import hair, moments
-from fishlib.numerics.formulas import Formula, compiled, evaluate_columns
+from fishlib.numerics.formulas import Formula, evaluate_columns
 from fishlib.numerics.stepping.sliding import JUMP, ROUNDING
 from fishlib.numerics.stepping.system import System
 
@@ -43,14 +43,15 @@ class Timing(NamedTuple):
 class Pulses:
     """The search for them in one run.
 
-    ``formula`` is the system's, if it has one. ``schedule`` is ``control`` in pieces.
+    ``schedule`` is the system's control in pieces. ``formula`` is the system's, if it
+    has one, and ``p`` holds the values of the parameters that it leaves as symbols.
     """
 
     system: System
     formula: Formula | None
     start: Array
-    control: Any
     schedule: Sequence[Piece]
+    p: Any = ()
 
     @property
     def span(self) -> tuple[float, float]:
@@ -65,7 +66,7 @@ class Pulses:
     def are_possible(self) -> bool:
         """Whether time itself may bring a surprise."""
         uses_time = self.formula is None or self.formula.uses_time
-        return (uses_time or is_opaque(self.control)) and np.ptp(self.span) > 0
+        return (uses_time or is_opaque(self.system.control)) and np.ptp(self.span) > 0
 
     def moments_named(self) -> Array:
         """The moments that the equations name, or a function as the control."""
@@ -84,7 +85,8 @@ class Pulses:
         u = piece.at(piece.start) if piece.fixed else ones
         states = np.outer([1 / PLENTY, 1, PLENTY], nonzero_or(self.start, 1))
         written = [partial(self.system.entries, x=x, u=u) for x in states]
-        return [*written, self.control] if is_opaque(self.control) else written
+        control = self.system.control
+        return [*written, control] if is_opaque(control) else written
 
     def safe_step(self) -> float:
         """A step that misses no pulse, but for those between named moments."""
@@ -129,8 +131,7 @@ class Pulses:
     def _rates(self, t: Array, x: Array, u: Array) -> Array:
         """The rates at the state ``x``, with a column for each time."""
         if formula := self.formula:
-            function = compiled([formula.t, formula.x, formula.u], [formula.f])
-            return evaluate_columns(function, t[None], x, u)[0]
+            return evaluate_columns(formula.function(), t[None], x, u, self.p)[0]
         with suppress(Exception):  # the run itself may never come to this state
             return np.transpose([*map(self.system.rates, t, repeat(x), u.T)])
         return np.zeros((1, len(t)))

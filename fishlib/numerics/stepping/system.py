@@ -6,6 +6,7 @@ member.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from fishlib.core.arguments import Array
 from fishlib.core.errors import ConvergenceError
 from fishlib.core.model import Model, Rate, equations, rebound, scalar
-from fishlib.core.schedules import Rule
+from fishlib.core.schedules import Piece, Rule, pieces
 from fishlib.numerics.formulas import Formula
 from fishlib.numerics.tracing import formula_of
 
@@ -37,15 +38,24 @@ def named_totals(model: Model, totals: Totals) -> dict[str, Rate]:
 
 @dataclass(frozen=True)
 class System:
-    """A model, its totals, and the rule that sets its controls if there is one."""
+    """A model, its totals, and its control in any form that ``simulate`` takes."""
 
     model: Model
     totals: Mapping[str, Rate]
-    rule: Rule | None = None
+    control: Any = None
+
+    @cached_property
+    def rule(self) -> Rule | None:
+        """The control, if it depends on the state. It is then part of the equations."""
+        return self.control if isinstance(self.control, Rule) else None
 
     @property
     def names(self) -> list[str]:
         return [*self.model.states, *self.totals]
+
+    def schedule(self, first: float, last: float) -> list[Piece]:
+        """The time from ``first`` to ``last``, in the control's smooth pieces."""
+        return pieces(self.model, None if self.rule else self.control, first, last)
 
     def of(self, model: Model) -> "System":
         """The system of a changed copy of the model, which its own methods follow."""
@@ -53,7 +63,7 @@ class System:
             return self
         totals = {name: rebound(rate, old, model) for name, rate in self.totals.items()}
         rule = self.rule and Rule(rebound(self.rule.function, old, model))
-        return System(model, totals, rule)
+        return System(model, totals, rule or self.control)
 
     def entries(self, t: Any, x: Any, u: Any) -> list[Any]:
         """The equations as written. Each gets arrays of its own, to change at will."""

@@ -1,14 +1,11 @@
 """One run of any model: cut time into pieces, and hand them to the right stepper."""
 
-from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
 from fishlib.core.arguments import Array
-from fishlib.core.model import Map, Model, Rate, caps_of
-from fishlib.core.schedules import pieces, split_rule
+from fishlib.core.model import Map, caps_of
 from fishlib.numerics.interrupts import stop_if_interrupted
 from fishlib.numerics.stepping.limits import Limits
 from fishlib.numerics.stepping.periods import iterate
@@ -17,22 +14,18 @@ from fishlib.numerics.stepping.single import Run
 from fishlib.numerics.stepping.system import System
 
 
-def trajectory(
-    model: Model, start: Array, times: Array, control: Any, totals: Mapping[str, Rate]
-) -> Array:
+def trajectory(system: System, start: Array, times: Array) -> Array:
     """The rows of :func:`simulate`, for arguments that have been checked."""
-    rule, control = split_rule(control)
-    system = System(model, totals, rule)
-    limits = Limits(system, caps_of(model))
-    y = np.concatenate([start, np.zeros(len(totals))])
-    schedule = pieces(model, control, times[0], times[-1])
+    limits = Limits(system, caps_of(system.model))
+    y = np.concatenate([start, np.zeros(len(system.totals))])
+    schedule = system.schedule(times[0], times[-1])
     with np.errstate(all="ignore"):
-        if isinstance(model, Map):
+        if isinstance(system.model, Map):
             return iterate(system, system.rates, limits, y, times, schedule)
         formula = None
         with suppress(Exception):  # floats are all that a simulation needs
             formula = system.formula()
         stop_if_interrupted()
-        moments, step = Pulses(system, formula, start, control, schedule).timing()
+        moments, step = Pulses(system, formula, start, schedule).timing()
         run = Run(system, formula, limits, times, step)
         return run.solve(y, cut_at(schedule, moments))

@@ -59,18 +59,20 @@ class Options(NamedTuple):
     payoff: Array
 
 
-def survey(e: Equations, leg: Leg, guess: Guess, known: list[Plan]) -> Plan | None:
-    """The best plan on a grid that covers the ``known`` plans, widened if it strays.
+def survey(
+    e: Equations, leg: Leg, guess: Guess, known: list[Plan]
+) -> tuple[Plan | None, bool]:
+    """The best plan on a grid that covers the ``known`` plans, widened if it strays,
+    and whether it stayed within one. If it did not, there may be no best plan.
 
-    There is none if the problem has several states, is too long or is too stiff. If it
-    strays from every grid, there may be no best plan, and its ``error`` is infinite.
+    There is none if the problem has several states, is too long or is too stiff.
     """
     times = guess.plan.times
     if not e.discrete:
         count = max(STAGES, int(STAGES_PER_RESPONSE * leg.span * guess.speed))
         times = graded_mesh(leg, min(count, MAX_STAGES), guess.breaks, guess.speed)
     if e.n > 1 or len(times) > MAX_STAGES:
-        return None
+        return None, False
     bar = guess.plan.value - PLAUSIBLE * guess.scales.payoff
     known = [guess.plan, *(plan for plan in known if plan.value > bar)]
     tables = len(times) if e.uses_time else 1
@@ -91,8 +93,8 @@ def survey(e: Equations, leg: Leg, guess: Guess, known: list[Plan]) -> Plan | No
         if inside and (_usual(e, guess, plan) <= most).all():
             break
     else:
-        return replace(found[-1], error=np.inf)
-    return max(found, key=lambda plan: guess.worth(leg, plan), default=None)
+        return found[-1], False
+    return max(found, key=lambda plan: guess.worth(leg, plan), default=None), True
 
 
 def narrowed(e: Equations, leg: Leg, guess: Guess, plan: Plan) -> Plan | None:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache, partial
+from operator import attrgetter
 
 import numpy as np
 
@@ -35,48 +36,65 @@ CLOSE = 0.05  # of the best value: a rival this near is climbed, valley or none
 ALIKE = 0.1  # two plans are alike if their states are this near, on average
 SAME = 0.02  # and the same if they are this near throughout
 TRACE = 1e-4  # of its typical size: gaps in a state smaller than this do not count
+VALUE = attrgetter("value")
 
 
 def best_plan(solver: Direct | Sweep, leg: Leg, tolerance: float) -> Plan:
-    """The highest peak above the best constant control, the survey and the rivals."""
+    """The highest peak that can be reached, by the search that suits the problem."""
     e = solver.equations
     guess = first_guess(e, leg)
     solver.check(leg, guess)
     search = _Search(solver, leg, guess, tolerance)
     search.climb(guess.plan)
-    if search.peaks and e.concave(leg, guess.plan.times):
-        return search.peaks[0]
+    if search.peaks and e.concave(leg, guess.plan.times):  # there is only one
+        return search.best()
+    if e.n == 1:
+        _climb_from_survey(search)
+    elif e.discrete:
+        _climb_from_routes(search)
+    else:
+        _climb_from_rivals(search)
+    return search.highest()
 
-    base = search.best() if search.peaks else guess.plan
-    rivals = rival_plans(e, leg, guess, base)
-    surveyed = survey(e, leg, guess, rivals + search.peaks)
-    if surveyed and not search.reached(surveyed):
-        search.climb(surveyed)
+
+def _climb_from_survey(search: "_Search") -> None:
+    """One state: survey every plan on a grid, and climb from the best."""
+    e, leg, guess = search.e, search.leg, search.guess
+    rivals = search.rivals(search.leader())
+    plan, within_grid = survey(e, leg, guess, rivals + search.peaks)
+    if plan is None:  # the problem is too long or too stiff for a grid
+        return _climb_from_rivals(search)
+    if not search.reached(plan):
+        search.climb(plan)
     search.climb_promising(rivals)
-    to_beat = [guess.plan, *filter(None, [surveyed]), *rivals[:1]]
+    if within_grid and search.stopped_by_a_kink(plan):
+        search.add(narrowed(e, leg, guess, plan))
 
-    # With no survey to trust, a new best plan gets rivals of its own.
-    for _ in range(MAX_ROUNDS - 1):
-        if surveyed or not search.peaks or search.best() is base:
-            break
-        base = search.best()
-        rivals = rival_plans(e, leg, guess, base)
-        search.climb_promising(rivals)
-        to_beat += rivals[:1]
 
-    if surveyed and search.stopped_by_a_kink(surveyed):
-        search.peaks += filter(None, [narrowed(e, leg, guess, surveyed)])
-    richest = max(search.peaks + to_beat, key=lambda plan: plan.value)
-    if route_count(e, leg) and search.stopped_by_a_kink(richest):
-        search.peaks += filter(None, [narrowed_route(e, leg, guess, richest)])
-    return search.highest(to_beat)
+def _climb_from_routes(search: "_Search") -> None:
+    """A map with several states: as for a flow, but its best route is among the rivals,
+    and routes can go on where a kink stops the climb.
+    """
+    _climb_from_rivals(search)
+    richest = max(search.peaks + search.starts, key=VALUE)
+    if route_count(search.e, search.leg) and search.stopped_by_a_kink(richest):
+        search.add(narrowed_route(search.e, search.leg, search.guess, richest))
+
+
+def _climb_from_rivals(search: "_Search") -> None:
+    """A flow with several states: each new best plan gets simple rivals of its own."""
+    for _ in range(MAX_ROUNDS):
+        leader = search.leader()
+        search.climb_promising(search.rivals(leader))
+        if search.leader() is leader:
+            return
 
 
 class _Search:
-    """The peaks that have been reached so far, and the climbs that have failed.
+    """The climbs so far: their ``starts``, the ``peaks`` reached, and the ``failures``.
 
-    A climb to full accuracy is costly. So all but the first go roughly, and only a
-    peak that may be the highest is polished and joins ``peaks``.
+    A climb to full accuracy is costly. So all but the first go roughly, and only a peak
+    that may be the highest is polished and joins ``peaks``. The rest are ``lesser``.
     """
 
     def __init__(
@@ -84,20 +102,29 @@ class _Search:
     ) -> None:
         self.solver, self.e, self.leg, self.guess = solver, solver.equations, leg, guess
         self.tolerance = tolerance
+        self.rivals = cache(partial(rival_plans, self.e, leg, guess))
         self.states = cache(self._states)
-        self.peaks: list[Plan] = []
-        self.lesser: list[Plan] = []  # climbed only roughly
         self.starts: list[Plan] = []
+        self.peaks: list[Plan] = []
+        self.lesser: list[Plan] = []
         self.failures: list[ConvergenceError] = []
+
+    # Climbing
 
     def climb(self, start: Plan) -> None:
         """Record the peak above ``start``, if one can be reached."""
         self.starts.append(start)
+        if len(self.failures) >= MAX_FAILURES:
+            return
         if not self.peaks or self.e.discrete:  # a map has no mesh to save on
-            if top := self._ascend(start, self.tolerance):
-                self.peaks.append(top)
+            self.add(self._ascend(start, self.tolerance))
         elif rough := self._ascend(start, max(self.tolerance, ROUGH)):
             self._polish(rough)
+
+    def add(self, top: Plan | None) -> None:
+        """Record a peak, if there is one."""
+        if top:
+            self.peaks.append(top)
 
     def _polish(self, rough: Plan) -> None:
         """Finish the climb if the peak may be the highest, or list it as lesser."""
@@ -137,13 +164,19 @@ class _Search:
             # A start that misses a fixed end may well earn more than the peak.
             if top.value >= start.value - DOUBT * top.size or not self.leg.free_end:
                 break
-        return max(found, key=lambda plan: plan.value, default=None)
+        return max(found, key=VALUE, default=None)
+
+    # Choosing where to climb from
+
+    def leader(self) -> Plan:
+        """The best peak so far, or until there is one, the best constant control."""
+        return self.best() if self.peaks else self.guess.plan
 
     def climb_promising(self, rivals: list[Plan]) -> None:
         """Climb from the best promising rival, and judge the rest afresh, in turn."""
         for _ in range(MAX_CLIMBS):
             rivals = self._promising(rivals)
-            if not rivals or len(self.failures) >= MAX_FAILURES:
+            if not rivals:
                 return
             self.climb(rivals.pop(0))
 
@@ -170,35 +203,36 @@ class _Search:
             if is_apart or self.guess.worth(self.leg, rival) > bar
         ]
 
-    def stopped_by_a_kink(self, surveyed: Plan) -> bool:
+    # Judging the result
+
+    def stopped_by_a_kink(self, plan: Plan) -> bool:
         """Whether the direct method may have missed a peak for want of derivatives."""
-        strayed = surveyed.error == np.inf
-        if isinstance(self.solver, Sweep) or strayed or not self.leg.free_end:
+        if isinstance(self.solver, Sweep) or not self.leg.free_end:
             return False
-        fell_short = not self.peaks or self._lead(surveyed, self.best()) > 0
+        fell_short = not self.peaks or self._lead(plan, self.best()) > 0
         if self.e.discrete:  # narrowing is exact, so it can only help
             return fell_short or self.e.kinked
         return fell_short and self.e.kinked
 
-    def highest(self, tried: list[Plan]) -> Plan:
-        """The best peak, with the others and its shortfall from the plans ``tried``."""
+    def highest(self) -> Plan:
+        """The best peak, with the others, and its shortfall from any better start."""
         if not self.peaks:
             raise self.failures[0]
         best = self.best()
         if pays_without_end(self.e, self.leg, best):
             raise ConvergenceError(MORE_PAYS)
-        shortfall = max(self._lead(plan, best) for plan in tried)
+        shortfall = max(self._lead(plan, best) for plan in self.starts)
         if shortfall > 0 and self.failures:
             raise self.failures[0]
         distinct = [best]
-        for top in sorted(self.peaks + self.lesser, key=lambda plan: -plan.value):
+        for top in sorted(self.peaks + self.lesser, key=VALUE, reverse=True):
             if all(self._gaps(top, other).max() > ALIKE for other in distinct):
                 distinct.append(top)
         return replace(best, others=tuple(distinct[1:]), shortfall=shortfall)
 
     def best(self) -> Plan:
         """The first peak that is within the tolerance of the highest."""
-        top = max(self.peaks, key=lambda plan: plan.value)
+        top = max(self.peaks, key=VALUE)
         bar = top.value - self.tolerance * top.size
         return next(plan for plan in self.peaks if plan.value >= bar)
 
