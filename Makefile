@@ -4,11 +4,12 @@ SEED ?= 1
 BIN := .venv/bin
 READY := .venv/installed
 BUILD := $(BIN)/jupyter-book build . --all -W --keep-going
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadscope
 
 # The matrices are small, so threads only slow them.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: book test lint lab refresh students pdf bench mutants changes homework constraints
+.PHONY: book test test-all lint lab refresh diff students pdf bench mutants changes homework constraints
 
 # Execute every notebook and write the site to _build/html.
 book: $(READY)
@@ -17,7 +18,11 @@ book: $(READY)
 
 # ARGS goes to pytest: make test ARGS="-k shalsh"
 test: $(READY)
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadscope $(ARGS)
+	$(PYTEST) $(ARGS)
+
+# Every test, including those too slow for .ci/run.
+test-all: $(READY)
+	$(PYTEST) -m '' $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -30,6 +35,10 @@ lab: $(READY)
 # Store new outputs in every notebook, or in some: make refresh ARGS=chapters/shalsh
 refresh: $(READY)
 	$(BIN)/python -m fishlib refresh $(or $(ARGS),chapters)
+
+# git diff, with each notebook as text. ARGS goes to git: make diff ARGS=HEAD~1
+diff: $(READY)
+	@git -c diff.notebook.textconv="$(BIN)/python -m fishlib text" diff $(ARGS)
 
 # The notebooks without their solutions.
 students: $(READY)

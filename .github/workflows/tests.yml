@@ -1,4 +1,4 @@
-# The library's tests and strict nbval on each system, and every check on Linux.
+# The library's tests and strict nbval on each system, and .ci/run on Linux.
 name: Test
 
 on:
@@ -33,7 +33,7 @@ jobs:
     steps:
       - uses: actions/checkout@v7
         with:
-          fetch-depth: 0  # the tests of compatibility read the first release
+          fetch-depth: 0  # the tests of compatibility read the releases
       - uses: actions/setup-python@v6
         with:
           python-version: "3.11"

@@ -2,6 +2,8 @@
 
 import json
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import nbformat
@@ -9,7 +11,7 @@ import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
 from fishbook.course.students import without_solutions
-from fishbook.files import files_in, notes
+from fishbook.files import as_file, files_in, notes
 from fishlib.__main__ import main
 from fishlib.book.sliders import PLOTLY
 
@@ -169,7 +171,7 @@ def test_refresh_stores_outputs_and_nothing_of_the_machine(tmp_path):
     [cell] = json.loads(first)["cells"]
     assert (cell["id"], cell["metadata"]) == ("kept", {})
     assert cell["outputs"][0]["text"] == ["2\n"]
-    assert b"version" not in first
+    assert b"version" not in first and first == as_file(json.loads(first))
     main(["refresh", str(path)])
     assert path.read_bytes() == first
 
@@ -183,3 +185,36 @@ def test_refresh_leaves_a_failing_notebook_as_it_was(tmp_path):
     assert path.read_bytes() == before
     with pytest.raises(SystemExit, match="there is no notebook"):
         main(["refresh", str(tmp_path / "absent")])
+
+
+def without(modules, *arguments):
+    """Run a command as if some packages were not installed."""
+    script = f"import runpy, sys; sys.modules |= dict.fromkeys({modules.split()});"
+    script += "runpy.run_module('fishlib', run_name='__main__')"
+    command = [sys.executable, "-c", script, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("command", "missing", "extra"),
+    [
+        ("students", "matplotlib", "notebooks"),
+        ("homework --seed=1", "otter", "homework"),
+        ("refresh", "nbclient", "book"),
+        ("refresh", "sympy", "book"),  # only the notebook's kernel would import it
+        ("lab", "jupyterlab", "book"),
+    ],
+)
+def test_a_missing_extra_is_named(command, missing, extra, tmp_path, monkeypatch):
+    for name in [missing, *(n for n in sys.modules if n.startswith(f"{missing}."))]:
+        monkeypatch.setitem(sys.modules, name, None)
+    with pytest.raises(
+        SystemExit, match=re.escape(f"needs the extra fishlib[{extra}]")
+    ):
+        main([*command.split(), str(tmp_path)])
+    assert not any(tmp_path.iterdir())
+
+
+def test_the_book_is_written_with_no_extra(tmp_path):
+    result = without("matplotlib IPython sympy nbformat sphinx", "book", tmp_path)
+    assert result.returncode == 0 and (tmp_path / "_toc.yml").is_file(), result.stderr

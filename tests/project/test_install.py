@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -23,7 +24,8 @@ claims.sum = { title = "The sum", printed = "1 + 1 is 2." }
 CLAIM = """from fishlib import book
 paper = book.Paper("../../data/mine.toml")
 paper.claim("sum", "reproduced", computed="It is 2.", evidence={"adds": 1 + 1 == 2})"""
-OUTER = ("book", "project")  # tests that need the tools that build the site
+OUTER = ("book", "course", "project", "site")  # tests that need more than the library
+PROGRAMS = ".venv/Scripts" if os.name == "nt" else ".venv/bin"
 
 pytestmark = pytest.mark.slow
 
@@ -37,13 +39,22 @@ def run(folder, *command):
     return result.stdout
 
 
-def install(folder, requirement, *options):
-    """Make an environment in a folder, and return the folder of its programs."""
-    run(folder, sys.executable, "-m", "venv", ".venv")
-    programs = folder / ".venv" / ("Scripts" if os.name == "nt" else "bin")
-    # Compiling every module in advance would double the time.
-    run(folder, programs / "pip", "install", "--no-compile", *options, requirement)
-    return programs
+def install(folder, *requirements):
+    """Make an environment in a folder, and return the folder of its programs.
+
+    uv does this many times as fast as pip.
+    """
+    uv = [sys.executable, "-m", "uv"]
+    run(folder, *uv, "venv", "--python", sys.executable)
+    run(folder, *uv, "pip", "install", "-p", ".venv", *requirements)
+    return folder / PROGRAMS
+
+
+def add_a_chapter(book):
+    (book / "data/mine.toml").write_text(PAPER, "utf-8")
+    (book / "chapters/mine").mkdir()
+    cells = [new_markdown_cell("# Mine\n```{claims} mine\n```"), new_code_cell(CLAIM)]
+    nbformat.write(new_notebook(cells=cells), book / "chapters/mine/sum.ipynb")
 
 
 @pytest.fixture(scope="module")
@@ -98,13 +109,43 @@ def test_the_wheel_carries_the_whole_book(pinned, repository, tmp_path):
     assert (tmp_path / NOTEBOOK.replace("chapters", "students")).is_file()
 
 
-def test_the_library_alone_leaves_other_books_alone(wheel, tmp_path):
+def test_the_wheel_builds_a_site(pinned, tmp_path):
+    run(tmp_path, pinned / "python", "-m", "fishlib", "book", ".")
+    for path in tmp_path.glob("data/*.toml"):
+        path.unlink()
+    add_a_chapter(tmp_path)
+    (tmp_path / "_toc.yml").write_text("format: jb-book\nroot: chapters/mine/sum\n")
+    run(tmp_path, pinned / "jupyter-book", "build", "-W", ".")
+    page = (tmp_path / "_build/html/chapters/mine/sum.html").read_text("utf-8")
+    assert 'id="claim-mine-sum"' in page
+    assert (tmp_path / "_build/html/_static/book.css").is_file()
+
+
+def test_the_wheel_leaves_other_books_alone(wheel):
+    """MyST-NB loads a renderer only by name, and its other plug-ins for every book."""
     with ZipFile(wheel) as archive:
-        assert not [name for name in archive.namelist() if "entry_points" in name]
-    programs = install(tmp_path, wheel.as_uri(), "-c", ROOT / "constraints.txt")
-    run(tmp_path, programs / "python", "-c", "import fishlib")
+        (name,) = (name for name in archive.namelist() if "entry_points" in name)
+        groups = re.findall(r"\[(.*)\]", archive.read(name).decode())
+    assert groups == ["myst_nb.renderers"]
 
 
+def test_the_library_alone_runs_and_names_a_missing_extra(wheel, tmp_path):
+    python = install(tmp_path, wheel, "-c", ROOT / "constraints.txt") / "python"
+    run(tmp_path, python, "-c", "import fishlib")
+    command = [python, "-m", "fishlib", "students", "copies"]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert "fishlib[notebooks]" in result.stderr and "Traceback" not in result.stderr
+
+
+@pytest.mark.exhaustive
+def test_homework_is_written_with_its_own_extra_alone(wheel, tmp_path):
+    wanted = f"fishlib[homework] @ {wheel.as_uri()}"
+    python = install(tmp_path, wanted, "-c", ROOT / "constraints.txt") / "python"
+    run(tmp_path, python, "-m", "fishlib", "homework", "set", "--seed=1")
+    assert len(list(tmp_path.glob("set/*/student/*.ipynb"))) == 6
+
+
+@pytest.mark.exhaustive
 def test_the_library_and_notebooks_pass_on_the_lowest_versions(repository, tmp_path):
     """Those of NumPy, pandas and SciPy are Colab's."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
@@ -112,26 +153,24 @@ def test_the_library_and_notebooks_pass_on_the_lowest_versions(repository, tmp_p
     lowest = [text.split(",")[0].replace(">=", "==") for text in wanted]
     assert {"numpy==2.1.3", "pandas==2.2.3", "scipy==1.16.3"} <= set(lowest)
     testing = ["pytest", "nbval", "openpyxl", "-e", repository]
-    uv = [sys.executable, "-m", "uv"]
-    run(tmp_path, *uv, "venv", "--python", sys.executable)
-    run(tmp_path, *uv, "pip", "install", "--compile", "-p", ".venv", *lowest, *testing)
-    python = tmp_path / ".venv" / ("Scripts" if os.name == "nt" else "bin") / "python"
+    python = install(tmp_path, "--compile", *lowest, *testing) / "python"
     library = [path for path in repository.glob("tests/*/") if path.name not in OUTER]
     run(repository, python, "-m", "pytest", "-q", "chapters", *library)
 
 
+@pytest.mark.exhaustive
 def test_a_git_install_builds_the_book_with_a_chapter_added(repository, tmp_path):
-    """With no pins, so on the newest versions that pyproject.toml allows."""
+    """With pip and no pins, so on the newest versions that pyproject.toml allows."""
     # The pip that comes with Python 3.11 refuses a git address without a host.
     address = repository.as_uri().replace("file://", "file://localhost")
-    programs = install(tmp_path, f"fishlib[book] @ git+{address}")
+    run(tmp_path, sys.executable, "-m", "venv", ".venv")
+    programs, wanted = tmp_path / PROGRAMS, f"fishlib[book] @ git+{address}"
+    # Compiling every module in advance would double the time.
+    run(tmp_path, programs / "pip", "install", "--no-compile", wanted)
     run(tmp_path, programs / "python", "-m", "fishlib", "book", "my book")
 
     book = tmp_path / "my book"
-    (book / "data/mine.toml").write_text(PAPER, "utf-8")
-    (book / "chapters/mine").mkdir()
-    cells = [new_markdown_cell("# Mine\n```{claims} mine\n```"), new_code_cell(CLAIM)]
-    nbformat.write(new_notebook(cells=cells), book / "chapters/mine/sum.ipynb")
+    add_a_chapter(book)
     with (book / "_toc.yml").open("a", encoding="utf-8") as contents:
         contents.write("      - file: chapters/mine/sum\n")
     run(tmp_path, programs / "jupyter-book", "build", "-W", "my book")

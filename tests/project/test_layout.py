@@ -1,22 +1,59 @@
-"""The folders of fishlib import one way, as "How fishlib works" draws them."""
+"""The folders import one way, as "How fishlib works" draws them."""
 
+import ast
 import re
 from pathlib import Path
 
 import pytest
 
-PACKAGE = Path(__file__).parents[2] / "fishlib"
-UPWARDS = ["core", "tables", "numerics", "tools", "models", "book"]
+ROOT = Path(__file__).parents[2]
+PACKAGE = ROOT / "fishlib"
+MAY_IMPORT = {
+    "core": set(),
+    "numerics": {"core"},
+    "tools": {"core", "numerics"},
+    "fishery": {"core", "numerics"},
+    "models": {"core", "tools"},
+    "book": {"core", "numerics"},
+}
 
 
-@pytest.mark.parametrize("folder", UPWARDS)
-def test_a_folder_imports_only_from_those_below(folder):
-    code = "\n".join(p.read_text("utf-8") for p in (PACKAGE / folder).rglob("*.py"))
-    used = set(re.findall(r"(?m)^\s*from fishlib\.(\w+)", code))
-    assert used and used <= set(UPWARDS[: UPWARDS.index(folder) + 1])
+def imported(path):
+    """The full name of everything that a file imports."""
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def users_of(module):
+    return {
+        path.relative_to(PACKAGE).as_posix()
+        for path in PACKAGE.rglob("*.py")
+        if any(f"{name}.".startswith(f"{module}.") for name in imported(path))
+    }
+
+
+@pytest.mark.parametrize("folder", MAY_IMPORT)
+def test_a_folder_is_used_only_by_those_above(folder):
+    users = {path.partition("/")[0] for path in users_of(f"fishlib.{folder}")}
+    allowed = {other for other, below in MAY_IMPORT.items() if folder in below}
+    assert users - {folder, "__init__.py"} <= allowed
+
+
+def test_fishlib_reaches_fishbook_only_through_its_two_doors():
+    assert users_of("fishbook") == {"__main__.py", "book/site.py"}
+
+
+def test_only_the_tools_call_the_search_for_other_peaks():
+    search = "numerics/control/search/"
+    users = users_of("fishlib.numerics.control.search")
+    outside = {path for path in users if not path.startswith(search)}
+    assert outside == {"tools/optimization.py", "tools/golden_rule.py"}
 
 
 def test_the_page_names_only_files_that_exist():
-    page = (PACKAGE.parent / "chapters/reference/design.md").read_text("utf-8")
+    page = (ROOT / "chapters/reference/design.md").read_text("utf-8")
     named = re.findall(r"`([\w/]+\.py)`", page)
     assert named and [name for name in named if not any(PACKAGE.rglob(name))] == []

@@ -43,6 +43,7 @@ def test_the_library_loads_no_plotting_notebook_or_sympy_code():
     script = f"import sys, fishlib, {', '.join(MODELS)}; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     heavy = "matplotlib plotly sympy IPython ipykernel nbformat sphinx fishlib.book"
+    heavy += " fishbook"
     assert "fishlib.core.model" in loaded
     assert not set(heavy.split()) & set(loaded)
 

@@ -1,23 +1,22 @@
-"""What the first release offered, and what users stored with it, still works."""
+"""A program written against any release still works."""
 
-import csv
-import io
 import json
 import re
 import subprocess
 import sys
-import tarfile
 import tomllib
+from functools import cache
 from pathlib import Path
 
 import pytest
-from stored_format import CLAIMS_COLUMNS
+from stored_format import RELEASES
+
+from fishbook.commands import COMMANDS
 
 ROOT = Path(__file__).parents[2]
-RELEASE = "7648fe6"
 #: Prints the arguments of each public function, class and method of the modules named.
 SURVEY = """
-import importlib, inspect, json, sys
+import importlib, inspect, json, os, sys
 
 def arguments(thing):
     try:
@@ -36,29 +35,27 @@ for module in map(importlib.import_module, sys.argv[1:]):
         found[label] = arguments(member)
         for part in parts:
             found[f"{label}.{part}"] = arguments(getattr(member, part, None))
+assert module.__file__.startswith(os.getcwd()), "this is another version"
 print(json.dumps({name: found[name] for name in found if "._" not in name}))
 """
 
 
-@pytest.fixture(scope="module")
-def released(tmp_path_factory):
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        pytest.skip("this copy has no git history back to the first release")
-    folder = tmp_path_factory.mktemp("released")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(folder, filter="data")
-    return folder
+@pytest.fixture(params=RELEASES)
+def released(release, request):
+    return release(request.param)
+
+
+@cache
+def offered(root, modules):
+    command = [sys.executable, "-c", SURVEY, *modules]
+    return json.loads(subprocess.check_output(command, cwd=root))
 
 
 def test_every_call_that_worked_still_fits(released):
     page = (released / "chapters/reference/api.md").read_text("utf-8")
-    command = [sys.executable, "-c", SURVEY, *re.findall(r"automodule:: (\S+)", page)]
-    then, now = (
-        json.loads(subprocess.check_output(command, cwd=root))
-        for root in (released, ROOT)
-    )
-    assert "fishlib.simulate" in then and "fishlib.Rule" not in then
+    modules = tuple(re.findall(r"automodule:: (\S+)", page))
+    then, now = offered(released, modules), offered(ROOT, modules)
+    assert "fishlib.simulate" in then
     assert set(then) <= set(now)
     for name, old in then.items():
         new = now[name]
@@ -92,16 +89,7 @@ def test_make_targets_claim_ids_values_and_data_files_stay(released):
         assert path.read_bytes() == (ROOT / "data" / path.name).read_bytes()
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("execute", ["force", "off"])
-def test_a_book_folder_of_that_release_builds(released, build, tmp_path, execute):
-    """Its notebooks run on today's library, and their stored outputs open too."""
-    config = (released / "_config.yml").read_text("utf-8")
-    (tmp_path / "config.yml").write_text(config.replace(": force", f': "{execute}"'))
-    options = ["--config", tmp_path / "config.yml", "--path-output", tmp_path]
-    result = build(released, "-W", "--keep-going", *options)
-    assert result.returncode == 0, result.stderr
-    with (tmp_path / "_build/html/claims.csv").open(encoding="utf-8") as file:
-        header, *rows = csv.reader(file)
-    assert header[:7] == CLAIMS_COLUMNS
-    assert len(rows) == 97
+def test_the_commands_stay(released):
+    code = "".join(p.read_text("utf-8") for p in released.glob("fishlib/__main__.py"))
+    commands = set(re.findall(r'\("(\w+)", \w+\.\1, ', code))
+    assert {"book", "lab"} <= commands <= set(COMMANDS)

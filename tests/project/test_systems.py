@@ -51,7 +51,7 @@ def test_every_pin_has_a_wheel(platform, python):
 def test_only_linux_forks_the_build(monkeypatch, system, forks):
     monkeypatch.setattr(parallel, "sys", SimpleNamespace(platform=system))
     monkeypatch.setattr(os, "cpu_count", lambda: 4)
-    app = SimpleNamespace(extensions={}, parallel=0, connect=lambda *_: None)
+    app = SimpleNamespace(extensions={}, parallel=0)
     parallel.allow(app)
     assert (app.parallel > 1) == forks
 

@@ -11,7 +11,7 @@ import pytest
 import yaml
 from bs4 import BeautifulSoup
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
-from stored_format import CLAIMS_COLUMNS
+from stored_format import CLAIMS_COLUMNS, FIGURE_COLUMNS
 
 ROOT = Path(__file__).parents[2]
 PAPER = """
@@ -166,7 +166,7 @@ def test_the_gallery_keeps_the_papers_order_with_pictures_verdicts_and_data(tiny
         for card in cards
     )
     assert line == [
-        "panel,series,kind,x_label,y_label,x,y,value",
+        ",".join(FIGURE_COLUMNS),
         "1,'=cmd(),line,Year,,0,2,",
         "1,'=cmd(),line,Year,,1,-3.5,",
         *["1,series 2,line,Year,,,7,"] * 2,

@@ -138,3 +138,13 @@ def measured_order(logged):
 def test_the_batch_stepper_has_order_eight(logged):
     # Shorter steps would come closer to 8, but their errors drown in rounding.
     assert 7.5 < measured_order(logged) < 9
+
+
+def test_its_tableau_meets_the_conditions_for_that_order():
+    """A slip in a late digit would not show in the measured order."""
+    weights, nodes = dop853.MIXES[-1][1:], np.r_[0, dop853.NODES[:-1]]
+    assert_allclose([mix[1:].sum() for mix in dop853.MIXES], dop853.NODES, atol=1e-14)
+    powers = nodes ** np.arange(8)[:, None]
+    assert_allclose(powers @ weights, 1 / np.arange(1, 9), rtol=1e-13)
+    assert_allclose(powers[:5] @ dop853.ERRORS[0], 0, atol=1e-14)
+    assert_allclose(powers[:3] @ dop853.ERRORS[1], 0, atol=1e-14)
