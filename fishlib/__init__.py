@@ -6,7 +6,7 @@ from fishlib.core.model import Flow, Map
 from fishlib.core.problem import Problem, Solution
 from fishlib.core.schedules import Rule, Season, Steps
 from fishlib.fishery.fitting import FisheryFit, fit_fishery
-from fishlib.fishery.tables import read_table
+from fishlib.fishery.tables.reader import read_table
 from fishlib.numerics.estimation.uncertainty import IdentifiabilityWarning
 from fishlib.tools.equilibria import equilibria
 from fishlib.tools.evaluation import evaluate

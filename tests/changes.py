@@ -121,7 +121,10 @@ def save(outputs, stem):
 
 def attempt(path, change, folder):
     """One run's report, and whether it was free of faults."""
-    title = ",".join(f"{name}={value:.6g}" for name, value in change.items())
+    title = ",".join(
+        f"{name}={value:.6g}" if isinstance(value, float) else f"{name}={value}"
+        for name, value in change.items()
+    )
     faults, outputs = run(path, change, pictures=bool(folder))
     if folder:
         folder.mkdir(parents=True, exist_ok=True)

@@ -50,6 +50,16 @@ def amounts(value: Any, argument: str) -> Array:
     return np.abs(array)  # -0.0 would flip the sign of a quotient
 
 
+def square(value: Any, argument: str) -> Array:
+    """``value`` as a square matrix of finite floats."""
+    matrix = numbers(value, argument)
+    if matrix.ndim != 2 or not 0 < len(matrix) == matrix.shape[1]:
+        raise ValueError(
+            f"{argument} must be a square matrix, but has shape {matrix.shape}"
+        )
+    return matrix
+
+
 def known(names: Iterable[str], choices: Sequence[str], argument: str) -> None:
     """Refuse any of ``names`` that is not among ``choices``."""
     for name in names:

@@ -199,12 +199,14 @@ def equations(model: Model, t: Any, x: Any, u: Any) -> list[Any]:
 
 
 def scalar(value: Any, name: str) -> Any:
-    """A number or a symbol, taken out of any array that holds it alone."""
-    if not isinstance(value, np.ndarray):
+    """A number or a symbol, taken out of any list or array that holds it alone."""
+    if value is None:
+        raise ValueError(f"{name} must be one number, not None: is a return missing?")
+    if not hasattr(value, "__len__"):
         return value
-    if value.size != 1:
+    if np.size(value) != 1:
         raise ValueError(
-            f"{name} must be one number, not {value.size}: pick one, as in x[0], or "
-            "add them with np.sum"
+            f"{name} must be one number, not {np.size(value)}: pick one, as in x[0], "
+            "or add them with np.sum"
         )
-    return value.item()
+    return np.asarray(value).item()

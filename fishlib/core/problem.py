@@ -11,6 +11,13 @@ from fishlib.core.arguments import Array, amounts, known, number, numbers
 from fishlib.core.model import Map, Model, Rate, check_model, check_state
 from fishlib.core.schedules import output_times
 
+#: A problem's functions, and what each takes.
+FUNCTIONS = {
+    "payoff": "(t, x, u)",
+    "scrap": "the final state",
+    "constraints": "(t, x, u)",
+}
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -76,12 +83,10 @@ class Problem:
             raise ValueError(f"model: {type(self.model).__name__} has no controls")
         object.__setattr__(self, "start", check_state(self.model, self.start, "start"))
         output_times(self.model, number(self.horizon, "horizon"), "horizon")
-        if not callable(self.payoff):
-            raise ValueError("payoff must be a function of (t, x, u)")
-        if self.scrap is not None and not callable(self.scrap):
-            raise ValueError("scrap must be a function of the final state")
-        if self.constraints is not None and not callable(self.constraints):
-            raise ValueError("constraints must be a function of (t, x, u)")
+        for name, takes in FUNCTIONS.items():
+            function = getattr(self, name)
+            if not callable(function) and (function is not None or name == "payoff"):
+                raise ValueError(f"{name} must be a function of {takes}")
         amounts(number(self.discount, "discount"), "discount")
         limits(self)
         target(self)

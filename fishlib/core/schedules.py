@@ -146,7 +146,7 @@ class Rule:
         """An array like ``x`` with an entry for each of the model's controls."""
         given = in_order(self.function(t, x), model.controls, "control")
         entries = list(given) if np.iterable(given) else [given]
-        if given is None or len(entries) != len(model.controls):
+        if len(entries) != len(model.controls):
             raise ValueError(
                 "control: the rule must return one number for each of the model's "
                 f"controls ({', '.join(model.controls) or 'none'})"
@@ -212,10 +212,15 @@ def output_times(model: Model, times: Any, argument: str = "times") -> Array:
     within_limit(len(times), MAX_PERIODS, argument, "rows")
     times = increasing(times, argument)
     if isinstance(model, Map):
-        if (times % 1).any():
-            raise ValueError(f"{argument}: a Map moves in whole periods")
-        within_limit(times[-1] - times[0], MAX_PERIODS, argument, "periods")
+        check_periods(times, MAX_PERIODS, argument)
     return times
+
+
+def check_periods(times: Array, most: int, argument: str) -> None:
+    """Refuse times that a map cannot reach, or only in too many periods."""
+    if (times % 1).any():
+        raise ValueError(f"{argument}: a Map moves in whole periods")
+    within_limit(np.ptp(times), most, argument, "periods")
 
 
 def subdivided(times: Array, parts: Any) -> Array:

@@ -50,7 +50,7 @@ def find_roots(
     check = compiled([x], [residual, ca.jacobian(residual, x)])
     n, free = len(present), np.flatnonzero(present).tolist()
     if not free:
-        return list(_verified(check, np.zeros((n, 1)), positive).T), True
+        return list(verified(check, np.zeros((n, 1)), positive).T), True
     # Dividing a population's equation by its size removes the root at zero, which
     # would otherwise attract most starts. Equations with an inflow do better whole.
     per_head = residual / ca.vcat([x[i] if positive[i] else 1 for i in range(n)])
@@ -67,7 +67,7 @@ def find_roots(
         crossings, _ = _crossings(values, starts)
         starts = np.hstack([starts, crossings])
         found = [newton(system, starts, free, positive[free]) for system in systems]
-        return _verified(check, np.hstack([*found, crossings]), positive)
+        return verified(check, np.hstack([*found, crossings]), positive)
 
     roots = search(np.geomspace(*SIZES, count))
     if roots.size:  # other roots tend to be of similar size to those found
@@ -105,6 +105,8 @@ def newton(
     points, finished = starts.copy(), []
     move = np.zeros_like(points[free])
     for steps in range(MAX_STEPS):
+        if not points.size:
+            break
         residual, jacobian = evaluate_columns(system, points)
         old = points[free]
         step = _newton_step(residual, jacobian, old, positive)
@@ -117,8 +119,6 @@ def newton(
         inside = (new[positive] > SMALLEST).all(0) & (np.abs(new) < LARGEST).all(0)
         finished.append(points[:, resting & inside])
         points, move = points[:, ~resting & inside], move[:, ~resting & inside]
-        if not points.size:
-            break
     # At a double root the steps stay as large as the square root of rounding error.
     return np.hstack([*finished, points])
 
@@ -175,7 +175,7 @@ def _crossings(values: ca.Function, starts: Array) -> tuple[Array, Mask]:
     return high[:, kept], growth[kept] > 1 / STEADY
 
 
-def _verified(check: ca.Function, points: Array, positive: Mask) -> Array:
+def verified(check: ca.Function, points: Array, positive: Mask) -> Array:
     """The columns that are roots, and no rounded copy of a root on the boundary.
 
     Where two roots meet at the boundary, a dying population stops just short of zero.
@@ -193,7 +193,8 @@ def _vanishes(check: ca.Function, points: Array) -> Mask:
     """At which columns every equation is zero, next to the size of its terms."""
     residual, jacobian = evaluate_columns(check, points)
     residual = np.where(_limit_is_zero(check, points, residual), 0, residual)
-    terms = term_sizes(jacobian, points)
+    by_unknown = jacobian.reshape(len(points), -1, points.shape[1])
+    terms = np.nansum(np.abs(by_unknown * points[:, None, :]), axis=0)  # |x df/dx|
     # At a double root the slopes vanish too, so the change nearby gives the size.
     nearby, _ = evaluate_columns(check, nonzero_or(points * NEARBY, ALMOST_ZERO))
     change = np.abs(np.nan_to_num(nearby - residual))
@@ -204,12 +205,6 @@ def _vanishes(check: ca.Function, points: Array) -> Mask:
     modest, _ = evaluate_columns(check, MODEST * np.sign(points))
     underflows = zero_all_around & (modest != 0)
     return (vanishes & np.isfinite(residual) & ~underflows).all(0)
-
-
-def term_sizes(jacobian: Array, points: Array) -> Array:
-    """The size of each equation's terms at each column: the sum of |x df/dx|."""
-    by_unknown = jacobian.reshape(len(points), -1, points.shape[1])
-    return np.nansum(np.abs(by_unknown * points[:, None, :]), axis=0)
 
 
 def _limit_is_zero(check: ca.Function, points: Array, residual: Array) -> Mask:

@@ -20,7 +20,7 @@ from fishlib.core.model import (
     parameters,
     with_parameters,
 )
-from fishlib.core.schedules import pieces
+from fishlib.core.schedules import check_periods, pieces
 from fishlib.numerics.estimation.defects import Mesh, Task, Trial
 from fishlib.numerics.estimation.descent import sensitivities
 from fishlib.numerics.estimation.search import best_fit
@@ -253,8 +253,6 @@ def _checked(model: Model, observations: Any, errors: str) -> pd.DataFrame:
             f"{error}. Name each column after a state, and put the times in the index "
             "with set_index"
         ) from None
-    if observations.index.dtype.kind in "mM":
-        raise ValueError("observations: give the times as numbers, not as dates")
     times: Array = numbers(observations.index, "observations: the index of times")
     if observations.columns.has_duplicates:
         raise ValueError("observations: two columns have the same name")
@@ -262,19 +260,11 @@ def _checked(model: Model, observations: Any, errors: str) -> pd.DataFrame:
         values = numbers(column.dropna(), f"observations: column {name!r}")
         if errors == "log" and (values <= 0).any():
             raise ValueError(f'observations: errors="log" needs {name} above zero')
-        if name not in model.signed and (values < 0).any():
-            raise ValueError(
-                f"observations: the population {name} is negative ({values.min():g}); "
-                "list it in the model's `signed` if it may be"
-            )
+        least = dict.fromkeys(model.states, 0) | {name: values.min(initial=0)}
+        check_state(model, least, "observations")
     if len(np.unique(times[observations.notna().any(axis=1)])) < 2:
         raise ValueError("observations must hold values at two or more times")
     if isinstance(model, Map):
-        if (times % 1).any():
-            raise ValueError("observations: a Map moves in whole periods")
-        within_limit(np.ptp(times), MAX_ROWS, "observations", "periods")
-    return (
-        observations.astype("Float64")
-        .astype(float)
-        .iloc[np.argsort(times, kind="stable")]
-    )
+        check_periods(times, MAX_ROWS, "observations")
+    in_order = observations.iloc[np.argsort(times, kind="stable")]
+    return in_order.astype("Float64").astype(float)

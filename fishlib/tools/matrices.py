@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components, shortest_path
 
-from fishlib.core.arguments import Array
+from fishlib.core.arguments import Array, numbers, square
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,17 +37,11 @@ class StableStructure:
 def nonnegative(name: str, values: ArrayLike, ndim: int, most: float = np.inf) -> Array:
     """A float copy of the argument ``name``, checked to lie between 0 and ``most``."""
     kind = ("a number", "a list of numbers", "a matrix of numbers")[ndim]
-    try:
-        if np.iscomplexobj(values):
-            raise TypeError("complex values")
-        array = np.array(values, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{name}: expected {kind} ({error})") from None
+    array = numbers(values, name)
     if array.ndim != ndim:
         raise ValueError(f"{name}: expected {kind}, got shape {array.shape}")
-    bad = ~np.isfinite(array) | (array < 0) | (array > most)
-    if bad.any():
-        rule = "finite and not negative" if most == np.inf else f"in [0, {most:g}]"
+    if (bad := (array < 0) | (array > most)).any():
+        rule = "zero or more" if most == np.inf else f"in [0, {most:g}]"
         place = f" at position {np.argwhere(bad)[0].tolist()}" if ndim else ""
         raise ValueError(f"{name}: must be {rule}, got {array[bad][0]:g}{place}")
     return array
@@ -134,9 +128,7 @@ def stable_structure(matrix: ArrayLike) -> StableStructure:
     >>> round(stable.growth, 6), stable.shares.round(3), stable.cycles
     (1.0, array([0.615, 0.308, 0.077]), False)
     """
-    A = nonnegative("matrix", matrix, ndim=2)
-    if A.size == 0 or A.shape[0] != A.shape[1]:
-        raise ValueError(f"matrix: must be square and not empty, got shape {A.shape}")
+    A = nonnegative("matrix", square(matrix, "matrix"), ndim=2)
 
     # Split the classes into groups whose members all lead to one another. Each group
     # has its own growth factor, and the fastest sets the pace.

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import matrix_balance
 from scipy.optimize import linear_sum_assignment
 
-from fishlib.core.arguments import Array, numbers
+from fishlib.core.arguments import Array, nonzero_or, numbers, square
 from fishlib.core.errors import ConvergenceError
 from fishlib.core.model import Model, check_model, check_state
 from fishlib.core.schedules import constant
@@ -66,7 +66,7 @@ def observability_rank(A: Any, C: Any) -> int:
     >>> fl.observability_rank(A, [1, 0]), fl.observability_rank(A, [1, 1])
     (1, 2)
     """
-    A = _square(A)
+    A = square(A, "A")
     return _span(A.T, _per_state(C, "C", len(A), axis=1).T)
 
 
@@ -83,7 +83,7 @@ def reachability_rank(A: Any, B: Any) -> int:
     >>> fl.reachability_rank(A, [1, 0]), fl.reachability_rank(A, [0, 1])
     (2, 1)
     """
-    A = _square(A)
+    A = square(A, "A")
     return _span(A, _per_state(B, "B", len(A), axis=0))
 
 
@@ -122,7 +122,7 @@ def observer_gain(A: Any, C: Any, poles: Any) -> Array:
     """
     from scipy.signal import place_poles  # slow to import, and needed only here
 
-    A = _square(A)
+    A = square(A, "A")
     C = _per_state(C, "C", len(A), axis=1)
     if (rank := observability_rank(A, C)) < len(A):
         raise ValueError(
@@ -153,17 +153,10 @@ def observer_gain(A: Any, C: Any, poles: Any) -> Array:
         raise ConvergenceError(advice) from error
     gain: Array = units[:, None] * placed.gain_matrix.T / sizes
     misses = np.abs(np.linalg.eigvals(A - gain @ C)[:, None] - wanted)
-    scale = np.where(wanted, np.abs(wanted), np.linalg.norm(balanced) or 1)
+    scale = nonzero_or(np.abs(wanted), np.linalg.norm(balanced) or 1)
     if (misses / scale)[linear_sum_assignment(misses)].max() > POLE_TOLERANCE:
         raise ConvergenceError(advice)
     return gain
-
-
-def _square(A: Any) -> Array:
-    matrix = numbers(A, "A")
-    if matrix.ndim != 2 or not 0 < len(matrix) == matrix.shape[1]:
-        raise ValueError(f"A must be a square matrix, but has shape {matrix.shape}")
-    return matrix
 
 
 def _per_state(value: Any, argument: str, states: int, axis: int) -> Array:
@@ -181,7 +174,7 @@ def _per_state(value: Any, argument: str, states: int, axis: int) -> Array:
 
 def _unit_columns(matrix: Array) -> Array:
     lengths = np.linalg.norm(matrix, axis=0)
-    return matrix / np.where(lengths, lengths, 1)
+    return matrix / nonzero_or(lengths, 1)
 
 
 def _span(A: Array, B: Array) -> int:

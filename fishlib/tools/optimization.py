@@ -11,7 +11,7 @@ import numpy as np
 from fishlib.core.arguments import known, nonzero_or, number, numbers, within_limit
 from fishlib.core.errors import ConvergenceError
 from fishlib.core.model import Map, parameters, rebound
-from fishlib.core.problem import Problem, Solution, check_problem, decay
+from fishlib.core.problem import FUNCTIONS, Problem, Solution, check_problem, decay
 from fishlib.core.schedules import ROWS
 from fishlib.core.staleness import stale_parameter
 from fishlib.numerics.control import checking
@@ -28,7 +28,6 @@ from fishlib.numerics.interrupts import interruptible
 
 METHODS: dict[str, type[Direct | Sweep]] = {"direct": Direct, "sweep": Sweep}
 SETTINGS = ("start", "horizon", "bounds", "discount", "end")  # a scenario may change
-FUNCTIONS = ("payoff", "scrap", "constraints")
 MAX_PERIODS = 100_000
 LONGEST = 2000  # horizon, in units of 1 / discount
 TIGHTER = (1, 1e-2, 1e-4)  # shares of the tolerance, until a simulation agrees
@@ -215,7 +214,7 @@ def _solve(
     for share in TIGHTER:
         solve = partial(best_plan, solver, tolerance=max(share * tolerance, FINEST))
         plan = by_legs(solve, whole, e)
-        claim = checking.as_planned(e, problem.model, whole, plan)
+        claim = checking.as_planned(e, whole, plan)
         allowed = max(tolerance, plan.error)
         if solution := checking.confirmed(problem, e, whole, plan, claim, allowed):
             return solution, list(_remarks(problem, e, whole, plan, tolerance))
@@ -244,15 +243,13 @@ def _remarks(
             f"{plan.shortfall:.3g} more, but could not be climbed. Try the other "
             f"method, or {SMOOTH}"
         )
-    if plan.error > LEEWAY * tolerance and e.discrete and e.n > 1:
+    if plan.error > LEEWAY * tolerance:
         yield RuntimeWarning(
             "a kink, a threshold or an emptied stock stopped the climb, so this plan "
             "comes from a search without derivatives. It has no shadow prices, and its "
             f"relative error may reach {plan.error:.0e}: raise tolerance to that"
-        )
-    elif plan.error > LEEWAY * tolerance:
-        yield RuntimeWarning(
-            f"a kink or a threshold limits this plan to a relative error of about "
+            if e.discrete and e.n > 1
+            else "a kink or a threshold limits this plan to a relative error of about "
             f"{plan.error:.0e}: raise tolerance to that, or {SMOOTH}"
         )
     if 0 < (share := checking.responsiveness(e, leg, plan)) < SWAMPED:

@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from fishlib.fishery.tables import opening_years, read_table
+from fishlib import read_table
+from fishlib.fishery.tables.numbers import opening_years
 
 pytestmark = pytest.mark.filterwarnings("error")
 BODY = "1990,5,7,12,0.5\n1991,6,8,14,0.4\n"

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from fishlib.fishery.tables import files, read_table, sources, workbooks
+from fishlib import read_table
+from fishlib.fishery.tables import files, sources, workbooks
 
 CLEAN = "año,catch,cpue\n1990,2300.5,0.125\n1991,640,\n1992,1075,-1.5\n"
 TABLE = pd.DataFrame(

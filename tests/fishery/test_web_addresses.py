@@ -7,7 +7,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from fishlib.fishery.tables import read_table, sources
+from fishlib import read_table
+from fishlib.fishery.tables import sources
 
 TABLE = b"t,x\n1,5\n2,6\n"
 OK = b"HTTP/1.0 200 OK\r\n"

@@ -275,7 +275,7 @@ def random_flow(seed):
     return problem, fl.Steps(times, steps)
 
 
-@pytest.mark.parametrize("seed", seeds({0, 5, 10, 13, 18}, 40))
+@pytest.mark.parametrize("seed", [*seeds({0, 5, 10, 13, 18}, 40), 210, 507])
 def test_random_maps_against_a_dynamic_programme(seed):
     problem, attainable = random_map(seed)
     if attainable == -np.inf:  # the stock sinks below its floor whatever is done

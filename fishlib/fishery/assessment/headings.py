@@ -13,8 +13,8 @@ from typing import Any
 import pandas as pd
 
 from fishlib.core.arguments import known
-from fishlib.fishery.tables import opening_years
 from fishlib.fishery.tables.headings import FLAGS
+from fishlib.fishery.tables.numbers import opening_years
 
 ROLES = {
     "year": r"^(year|yr)(?!ly)",

@@ -5,8 +5,9 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from fishlib.fishery.tables import opening_years
 from fishlib.fishery.tables.headings import FLAGS
+from fishlib.fishery.tables.numbers import opening_years
+from fishlib.fishery.tables.reader import how_to_pick
 
 LISTED = 10  # years that a message names
 SPARE_YEARS = 4  # of index beyond one for each q: for r, K, the first stock and sigma
@@ -23,7 +24,7 @@ def by_year(table: pd.DataFrame, columns: dict[str, list]) -> pd.DataFrame:
     if years.duplicated().any():
         raise ValueError(
             f"table: years repeat, such as {years[years.duplicated()].iloc[0]:g}. "
-            f"If it holds several stocks, pick one: {_picking(table, years)}"
+            f"{how_to_pick(table, years)}"
         )
     years = years if (years % 1).any() else years.astype(int)
     table = table.set_axis(pd.Index(years, name="year")).sort_index()
@@ -85,13 +86,3 @@ def _refuse(where: pd.Series, fault: str) -> None:
 
 def _listing(years: pd.Index) -> str:
     return ", ".join(f"{year:g}" for year in years[:LISTED])
-
-
-def _picking(table: pd.DataFrame, years: pd.Series) -> str:
-    """A line of pandas that keeps one stock, by the first column that parts them."""
-    for name, column in table.items():
-        if not pd.MultiIndex.from_arrays([column, years]).has_duplicates and (
-            column.nunique() <= len(column) / 2
-        ):
-            return f"table[table[{name!r}] == {column.tolist()[0]!r}]"
-    return 'table[table["stock"] == "its name"]'

@@ -313,16 +313,23 @@ def _by_year(
             for value in repeated[:10]
         )
         more = f" and {len(repeated) - 10} more" if len(repeated) > 10 else ""
-        for other in frame.select_dtypes(exclude="number"):
-            if other != name and not frame.duplicated([other, name]).any():
-                advice += (
-                    f". Each {other!r} has its own years, so then pick one stock with "
-                    f"table[table[{other!r}] == {frame[other].iloc[0]!r}]"
-                )
-                break
         raise ValueError(
-            f"years repeat: duplicate years {listing}{more}; keep one of each, {advice}"
+            f"years repeat: duplicate years {listing}{more}; keep one of each, "
+            f"{advice}. {how_to_pick(frame, years)}"
         )
     if not pd.api.types.is_numeric_dtype(years):
         return frame  # seasons such as 99/00 have no safe order
     return frame.sort_values(name, ignore_index=True)
+
+
+def how_to_pick(table: pd.DataFrame, years: pd.Series) -> str:
+    """Advice on keeping one stock, by the first column that parts repeated years."""
+    for name, column in table.items():
+        if not pd.MultiIndex.from_arrays([column, years]).has_duplicates and (
+            column.nunique() <= len(column) / 2
+        ):
+            return (
+                f"Each {name!r} has its own years, so pick one stock with "
+                f"table[table[{name!r}] == {column.tolist()[0]!r}]"
+            )
+    return "If the table holds several stocks, pick one"

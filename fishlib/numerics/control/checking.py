@@ -8,8 +8,8 @@ import pandas as pd
 
 from fishlib.core.arguments import Array
 from fishlib.core.errors import ConvergenceError
-from fishlib.core.model import Model
-from fishlib.core.problem import Problem, Solution, decay, limits
+from fishlib.core.model import scalar
+from fishlib.core.problem import Problem, Solution, decay
 from fishlib.core.schedules import ROWS, subdivided
 from fishlib.numerics.control.equations import Equations
 from fishlib.numerics.control.plans import Leg, Plan, magnitude, peak
@@ -50,7 +50,7 @@ def responsiveness(e: Equations, leg: Leg, plan: Plan) -> float:
     return np.abs(payoffs(1 - SHRUNK) - usual).sum() / SHRUNK / np.abs(usual).sum()
 
 
-def as_planned(e: Equations, model: Model, leg: Leg, plan: Plan) -> Solution:
+def as_planned(e: Equations, leg: Leg, plan: Plan) -> Solution:
     """The solution that a plan claims."""
     times = plan.times if e.discrete else _rows(plan)
     x, u, prices = plan.at(times)
@@ -58,10 +58,10 @@ def as_planned(e: Equations, model: Model, leg: Leg, plan: Plan) -> Solution:
     x[e.populations] = np.maximum(x[e.populations], 0)
     if e.discrete:
         times, u[:, -1] = times.astype(int), np.nan
-    index = pd.Index(times, name="time")
+    index, model = pd.Index(times, name="time"), e.problem.model
     path = pd.DataFrame(np.vstack([x, u]).T, index, [*model.states, *model.controls])
     shadow_prices = pd.DataFrame(prices.T + 0.0, index, list(model.states))
-    others = tuple(as_planned(e, model, leg, other) for other in plan.others)
+    others = tuple(as_planned(e, leg, other) for other in plan.others)
     return Solution(plan.value, path, shadow_prices, float(plan.error), others)
 
 
@@ -92,7 +92,8 @@ def confirmed(
     if _breaks_constraints(e, leg, times, x, planned, u, tolerance):
         return None
     x[e.populations] = np.maximum(x[e.populations], 0)
-    path = pd.DataFrame(np.vstack([x, u]).T, claim.path.index, claim.path.columns)
+    path = claim.path.copy()
+    path.iloc[:, : e.n] = x.T
     return replace(claim, value=float(value), path=path, error=float(claim.error + gap))
 
 
@@ -150,23 +151,17 @@ def follow(problem: Problem, times: Array, control: Any) -> tuple[Array, float]:
     rate = decay(problem)
 
     def discounted(t: Any, x: Any, u: Any) -> Any:
-        return np.exp(-rate * t) * problem.payoff(t, x, u)
+        return np.exp(-rate * t) * scalar(problem.payoff(t, x, u), "payoff")
 
-    with np.errstate(all="ignore"):
-        trial = problem.payoff(0.0, problem.start, np.clip(1.0, *limits(problem)))
-    if trial is None or np.size(trial) != 1:
-        raise ValueError("payoff must return one number")
-    totals = {"the payoff": discounted if rate else problem.payoff}
+    totals = {"the payoff": discounted}
     rows = trajectory(System(problem.model, totals, control), problem.start, times)
     value = rows[-1, -1]
     if problem.scrap is not None:
         with np.errstate(all="ignore"):
-            scrap = problem.scrap(rows[-1, :-1])
-        if scrap is None or np.size(scrap) != 1:
-            raise ValueError("scrap must return one number")
+            scrap = scalar(problem.scrap(rows[-1, :-1]), "scrap")
         if not np.isfinite(scrap):
             raise ConvergenceError("scrap is not finite at the final state")
-        value += np.exp(-rate * times[-1]) * np.sum(scrap)
+        value += np.exp(-rate * times[-1]) * scrap
     return rows[:, :-1].T, float(value)
 
 

@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 
 from fishlib.core.arguments import Array
-from fishlib.core.model import Map, Model, populations, rebound, with_parameters
+from fishlib.core.model import Map, Model, populations, rebound, scalar, with_parameters
 from fishlib.core.problem import Problem
 from fishlib.numerics.control.plans import Leg
 from fishlib.numerics.formulas import (
@@ -51,11 +51,10 @@ class Equations:
 
             def function(model: Model, t: Any, x: Any, u: Any) -> Any:
                 written = rebound(getattr(problem, name), problem.model, model)
-                return written(x) if name == "scrap" else written(t, x, u)
+                result = written(x) if name == "scrap" else written(t, x, u)
+                return result if name == "constraints" else scalar(result, name)
 
             own = formula_of(function, name, problem.model, varied)
-            if own.f.numel() != 1 and name != "constraints":
-                raise ValueError(f"{name} must return one number")
             return ca.substitute(own.f, own.symbols, ca.vertcat(t, x, u, varying))
 
         g = formula("payoff")
@@ -103,22 +102,6 @@ class Equations:
         system = system.of(with_parameters(problem.model, values))
         schedule = system.schedule(leg.first, leg.last)
         return Pulses(system, self.formula, x, schedule, leg.p).timing()
-
-    def concave(self, leg: Leg, times: Array) -> bool:
-        """Whether the problem is linear with a concave quadratic payoff, and so has
-        only one peak.
-        """
-        t, x, u, *_ = self.formula
-        (f, g, c), z = self.rates(t, x, u, leg.p), ca.vertcat(x, u)
-        if not ca.is_linear(ca.vertcat(f, c), z) or self.kinked:
-            return False
-        second = ca.diagcat(
-            *(ca.hessian(a, z)[0] for a in (g, self.scrap(x, leg.p)[0]))
-        )
-        if ca.depends_on(second, z):
-            return False
-        (entries,) = evaluate_columns(compiled([t], [second]), times[None])
-        return np.linalg.eigvalsh(entries.T.reshape(-1, *second.shape)).max() <= 0
 
     def _step(self) -> ca.Function:
         """One period, or one Runge-Kutta step with the control running from u to v.

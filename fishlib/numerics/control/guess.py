@@ -204,18 +204,15 @@ def _merit(leg: Leg, plan: Plan) -> tuple[float, float]:
 
 
 def _nearest_different(best: Plan, plans: list[Plan]) -> Plan:
-    """The trial with the least change of control that makes a real difference, or
-    failing that, which breaks the equations.
-    """
+    """The trial with the least change of control that makes a real difference."""
     size = peak(best.x)
     enough = REAL * nonzero_or(size, REAL)
     plans = [plan for plan in plans if peak(plan.u).max() < ABSURD]
     plans.sort(key=lambda plan: peak(plan.u - best.u).sum())
-    broken = [plan for plan in plans if not np.isfinite(plan.x).all()]
     for plan in plans:
         if np.isfinite(plan.x).all() and (peak(plan.x - best.x) > enough).any():
             return plan
-    return broken[0] if broken else best
+    return best
 
 
 def _scales(e: Equations, leg: Leg, best: Plan, others: list[Plan]) -> Scales:

@@ -20,13 +20,12 @@ from fishlib.numerics.control.equations import Equations
 from fishlib.numerics.control.guess import ORDINARY, levels_to_try, trials
 from fishlib.numerics.control.plans import Leg, peak
 from fishlib.numerics.formulas import compiled, evaluate_columns
-from fishlib.numerics.roots import find_roots, newton, term_sizes
+from fishlib.numerics.roots import find_roots, newton, verified
 
 MAX_ABSENT = 2  # populations that have died out
 FEW = 6  # states; with more, Newton's method from random starts is slow and unsure
 SETTLING = 600  # periods, or steps of one response time, in which a simulation settles
 UNITS = 1, 1e-12, 1e-24  # a marginal utility can be too small for the root finder
-VANISHING = 1e-9  # a residual, next to the size of its terms
 UNDAMPED = 1e-9  # a mode that decays no faster than this does not decay
 
 
@@ -85,9 +84,7 @@ class _Conditions:
         x = np.where(np.isin(np.arange(e.n), absent), 0, np.linspace(1, 2, e.n))
         controls = np.c_[np.full(e.m, ORDINARY), self.leg.low, self.leg.high]
         rates = evaluate_columns(e.rates, 0, x, controls, 0 * self.leg.p)[0]
-        return bool(
-            (rates[list(absent)] <= 0).all(axis=0).any() | np.isnan(rates[:, 0]).any()
-        )
+        return not (rates[list(absent)] > 0).any(axis=0).all()
 
     def solutions(
         self, absent: tuple[int, ...], sides: Array, binds: Array
@@ -153,15 +150,9 @@ class _Conditions:
     def _newton(self, residual: ca.SX, starts: Array, free: list[int]) -> Array:
         """The roots that Newton's method reaches by moving the ``free`` unknowns."""
         system = compiled([self.z], [residual, ca.jacobian(residual, self.z[free])])
-        starts = starts[:, np.isfinite(starts).all(axis=0)]
-        points = (
-            newton(system, starts, free, self.positive[free]) if starts.size else starts
-        )
-        if not points.size:
-            return points
-        left, slopes = evaluate_columns(system, points)
-        is_root = np.abs(left) <= VANISHING * term_sizes(slopes, points[free])
-        return points[:, is_root.all(axis=0)]
+        check = compiled([self.z], [residual, ca.jacobian(residual, self.z)])
+        points = newton(system, starts, free, self.positive[free])
+        return verified(check, points, self.positive)
 
 
 def _is_saddle(e: Equations, second: Array, free: Array, discount: float) -> bool:

@@ -40,7 +40,6 @@ FIRST_DAMPING = 1e-4  # after a poor step
 SLIGHT_DAMPING = 1e-3  # with more, a small step does not show convergence
 MAX_DAMPING = 1e9
 STIFFEN, RELAX = 5, 0.25  # the damping's factor after a poor step, and after a full one
-FADED_DAMPING = 1e-6  # less than this is dropped
 CUSP = 1e-14  # of a control's size: how far to keep from a bound with infinite slope
 SINGULAR_STEPS = 8  # so many in a row off the bounds are an arc, and no switch
 
@@ -220,7 +219,7 @@ def _adapted(damping: float, share: float) -> float:
     if share <= SHARES[-1]:
         return max(STIFFEN * damping, FIRST_DAMPING)
     if share == 1:
-        return RELAX * damping if damping > FADED_DAMPING else 0
+        return RELAX * damping
     return damping
 
 

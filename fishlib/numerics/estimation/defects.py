@@ -7,7 +7,7 @@ curve becomes a solution of the model.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import casadi as ca
@@ -42,10 +42,10 @@ class Task:
     schedule: Sequence[Piece]
     known_start: Array  # NaN where it is to be estimated
     scale: Array | None  # divides each state's errors; None compares logarithms
-    timing: Timing = field(default_factory=Timing)
 
     def __post_init__(self) -> None:
         model = self.model
+        self.timing = Timing()  # the caller replaces it where the model has pulses
         self.discrete, self.counted = isinstance(model, Map), populations(model)
         self.hint = np.array([getattr(model, name) for name in self.free], dtype=float)
         self.moves = np.r_[np.ones(len(self.free), bool), np.isnan(self.known_start)]
@@ -86,11 +86,9 @@ class Task:
         self.defect = compiled(inputs, [defect])
         self.middle = compiled(inputs, [middle])
         self.slopes = compiled(inputs, [ca.jacobian(defect, ca.vertcat(a, b, s.p))])
-        # An explicit step, by Kutta's rule of order three, is enough for a guess.
-        half = f(1, a + h / 2 * fa)
-        rate = (fa + 4 * half + f(2, a + h * (2 * half - fa))) / 6
-        end = ca.fmax(fa if self.discrete else a + h * rate, self.lower[-n:])
-        self.march = compiled([a, s.p, t, u], [end])
+        # An explicit step, by the midpoint rule, is enough for a guess.
+        end = fa if self.discrete else a + h * f(1, a + h / 2 * fa)
+        self.march = compiled([a, s.p, t, u], [ca.fmax(end, self.lower[-n:])])
 
     def stages(self, t: Array) -> tuple[Array, Array]:
         """The times and the controls at each step's start, middle and end."""
@@ -101,12 +99,10 @@ class Task:
             nudge = INSIDE * h + np.spacing(abs(t[1:]) + h)
             times = t[:-1] + np.array([nudge, h / 2, h - nudge])
         cuts = np.searchsorted(t[:-1], [piece.start for piece in self.schedule])
-        u = np.empty((len(h), 3, len(self.model.controls)))
+        u = np.empty((3 * len(h), len(self.model.controls)))
         for piece, i, j in zip(self.schedule, cuts, [*cuts[1:], len(h)], strict=True):
-            # A fixed control is read at one step, which stands for all of its piece.
-            steps = times.T[i : min(i + 1, j) if piece.fixed else j]
-            if len(steps):
-                u[i:j] = [[piece.at(time) for time in step] for step in steps]
+            if i < j:
+                u[3 * i : 3 * j] = piece.at(times.T[i:j].ravel()).T
         return times, u.reshape(len(h), -1).T
 
 

@@ -21,12 +21,8 @@ TIED = 1e-3  # costs this close belong to one minimum
 OUTCLASSED = 2  # a trial that costs this many times another is given up
 EXACT = 1e-8  # a cost per observation that no other start could usefully beat
 FEWEST_STARTS, AGREEING = 6, 3  # enough starts, and enough that find the best minimum
-ALIKE = 0.2  # the share by which agreeing parameters may differ
 FINALISTS = 4  # the most minima to tighten
 COST = attrgetter("cost")
-
-#: A start's minimum under its first penalty, and under its last.
-Run = tuple[Trial, Trial]
 
 
 def best_fit(task: Task) -> Trial:
@@ -52,7 +48,7 @@ def _minima(task: Task) -> list[Trial]:
 
     Of equals the earliest stays, which is the nearest to the hint.
     """
-    runs: list[Run] = []
+    found: list[Trial] = []
     random = np.random.default_rng(0)
     for k, start in enumerate(starts(task, random), 1):
         trial = replace(descend(task, start, *ROUGH), rough=False)
@@ -62,43 +58,39 @@ def _minima(task: Task) -> list[Trial]:
             trial, penalties = shot(task, trial, random), SHOT_PENALTIES
         first = descend(task, penalised(task, trial, penalties[0]), *FIRST)
         if np.isfinite(first.cost):
-            runs.append((first, _followed(task, first, penalties[1:], runs)))
-            if _is_enough(task, runs, k):
+            found.append(_followed(task, first, penalties[1:], found))
+            if _is_enough(task, found, k):
                 break
-    if not runs:
+    if not found:
         raise ConvergenceError(
             "the equations give no number at the observed states: look for a division "
             "by zero or the logarithm of zero, or give the model a better hint"
         )
     distinct: list[Trial] = []
-    for _, last in runs:
+    for last in found:
         if not any(_tied(last, old) for old in distinct):
             distinct.append(last)
     return sorted(distinct, key=COST)
 
 
-def _followed(task: Task, trial: Trial, penalties: list[int], runs: list[Run]) -> Trial:
-    """Where a minimum goes as the penalty rises, which an earlier run may know."""
-    for first, last in runs:
-        if _tied(first, trial):
-            return last
+def _followed(
+    task: Task, trial: Trial, penalties: list[int], found: list[Trial]
+) -> Trial:
+    """Where a minimum goes as the penalty rises, until one ``found`` outclasses it."""
     for penalty in penalties:
         trial = descend(task, penalised(task, trial, penalty), *LATER)
-        if any(trial.cost > OUTCLASSED * last.cost for _, last in runs):
+        if any(trial.cost > OUTCLASSED * other.cost for other in found):
             break  # the cost can only rise with the penalty
     return trial
 
 
-def _is_enough(task: Task, runs: list[Run], started: int) -> bool:
+def _is_enough(task: Task, found: list[Trial], started: int) -> bool:
     """Whether the fit is exact, or several starts have found the best minimum."""
-    best = min((last for _, last in runs), key=COST)
+    best = min(found, key=COST)
     if best.cost < EXACT * np.isfinite(task.y).sum():
         return True
-    # Equal costs at different parameters may only mark a plateau. A run's first minimum
-    # is the one to compare, since its last may be borrowed from an earlier run.
-    found = [first.v[: len(task.hint)] for first, last in runs if _tied(last, best)]
-    alike = np.isclose(found, found[-1], rtol=ALIKE, atol=0).all(axis=1)
-    return best.settled and alike.sum() >= AGREEING and started >= FEWEST_STARTS
+    agreeing = sum(_tied(other, best) for other in found)
+    return best.settled and agreeing >= AGREEING and started >= FEWEST_STARTS
 
 
 def _tied(one: Trial, other: Trial) -> bool:

@@ -33,7 +33,7 @@ def magnitude(values: Array) -> Array:
     """The root mean square of each column, or 1 where there is nothing to measure."""
     counts = np.isfinite(values).sum(axis=0).clip(1)
     size = np.sqrt(np.nansum(values**2, axis=0) / counts)
-    return np.where(size > 0, size, 1.0)
+    return nonzero_or(size, 1.0)
 
 
 def starts(task: Task, random: np.random.Generator) -> Iterator[Trial]:

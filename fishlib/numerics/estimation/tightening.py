@@ -9,7 +9,7 @@ from fishlib.core.errors import ConvergenceError
 from fishlib.core.schedules import subdivided
 from fishlib.numerics.estimation.defects import Mesh, Task, Trial
 from fishlib.numerics.estimation.descent import descend, sensitivities
-from fishlib.numerics.estimation.starts import SAME_SIGN, magnitude
+from fishlib.numerics.estimation.starts import SAME_SIGN
 
 #: Each penalty, with the relative error that a step of the mesh may have under it.
 STAGES = {1e3: 1e-5, 1e4: 1e-6, 1e6: 1e-8}
@@ -51,8 +51,8 @@ def tightened(task: Task, trial: Trial) -> Trial:
 
 
 def penalised(task: Task, trial: Trial, penalty: float) -> Trial:
-    """Set the penalty, size the hidden states afresh, and raise the knee of an unknown
-    that hardly moves the fit, so that it can cross zero.
+    """Set the penalty, and raise the knee of an unknown that hardly moves the fit, so
+    that it can cross zero.
     """
     mesh, n = Mesh(task, trial), len(trial.size)
     slopes = mesh.slopes(trial.x, trial.v)[1:]
@@ -62,10 +62,8 @@ def penalised(task: Task, trial: Trial, penalty: float) -> Trial:
     gain = np.clip(np.median(gains.max(axis=(1, 2))), 1, MAX_GAIN)
     effect = np.sqrt(np.mean(sensitivities(mesh, trial) ** 2, axis=0))
     knee = np.fmin(NOTICEABLE / effect, trial.typical).clip(SAME_SIGN * trial.typical)
-    hidden = np.isnan(task.y).all(axis=0)
-    size = np.where(hidden, magnitude(trial.x), trial.size)
     penalty = penalty * task.penalty_unit * gain
-    return replace(trial, penalty=penalty, knee=knee, size=size)
+    return replace(trial, penalty=penalty, knee=knee)
 
 
 def _refined(task: Task, trial: Trial, tolerance: float) -> Trial | None:

@@ -30,11 +30,10 @@ BOLD, CAUTIOUS = False, True
 MAX_CLIMBS = 4  # from one set of rivals
 MAX_FAILURES = 3  # in the whole search
 MAX_ROUNDS = 3  # sets of rivals, each built round the best plan so far
-ROUGH = 1e-4  # the tolerance for a lesser peak, and for the value of a flow's trial
-DOUBT = 3 * ROUGH  # how far out a rough value may be
+ROUGH = 1e-4  # of its size: how far out the value of a flow's trial may be
+DOUBT = 3 * ROUGH  # of its size: a peak further below its start is another hill's
 CLOSE = 0.05  # of the best value: a rival this near is climbed, valley or none
 ALIKE = 0.1  # two plans are alike if their states are this near, on average
-SAME = 0.02  # and the same if they are this near throughout
 TRACE = 1e-4  # of its typical size: gaps in a state smaller than this do not count
 VALUE = attrgetter("value")
 
@@ -46,8 +45,6 @@ def best_plan(solver: Direct | Sweep, leg: Leg, tolerance: float) -> Plan:
     solver.check(leg, guess)
     search = _Search(solver, leg, guess, tolerance)
     search.climb(guess.plan)
-    if search.peaks and e.concave(leg, guess.plan.times):  # there is only one
-        return search.best()
     if e.n == 1:
         _climb_from_survey(search)
     elif e.discrete:
@@ -64,8 +61,7 @@ def _climb_from_survey(search: "_Search") -> None:
     plan, within_grid = survey(e, leg, guess, rivals + search.peaks)
     if plan is None:  # the problem is too long or too stiff for a grid
         return _climb_from_rivals(search)
-    if not search.reached(plan):
-        search.climb(plan)
+    search.climb(plan)
     search.climb_promising(rivals)
     if within_grid and search.stopped_by_a_kink(plan):
         search.add(narrowed(e, leg, guess, plan))
@@ -91,11 +87,7 @@ def _climb_from_rivals(search: "_Search") -> None:
 
 
 class _Search:
-    """The climbs so far: their ``starts``, the ``peaks`` reached, and the ``failures``.
-
-    A climb to full accuracy is costly. So all but the first go roughly, and only a peak
-    that may be the highest is polished and joins ``peaks``. The rest are ``lesser``.
-    """
+    """The climbs so far: their ``starts``, their ``peaks`` and their ``failures``."""
 
     def __init__(
         self, solver: Direct | Sweep, leg: Leg, guess: Guess, tolerance: float
@@ -106,7 +98,6 @@ class _Search:
         self.states = cache(self._states)
         self.starts: list[Plan] = []
         self.peaks: list[Plan] = []
-        self.lesser: list[Plan] = []
         self.failures: list[ConvergenceError] = []
 
     # Climbing
@@ -114,32 +105,14 @@ class _Search:
     def climb(self, start: Plan) -> None:
         """Record the peak above ``start``, if one can be reached."""
         self.starts.append(start)
-        if len(self.failures) >= MAX_FAILURES:
-            return
-        if not self.peaks or self.e.discrete:  # a map has no mesh to save on
-            self.add(self._ascend(start, self.tolerance))
-        elif rough := self._ascend(start, max(self.tolerance, ROUGH)):
-            self._polish(rough)
+        self.add(self._ascend(start))
 
     def add(self, top: Plan | None) -> None:
         """Record a peak, if there is one."""
         if top:
             self.peaks.append(top)
 
-    def _polish(self, rough: Plan) -> None:
-        """Finish the climb if the peak may be the highest, or list it as lesser."""
-        best = self.best()
-        lead, doubt = rough.value - best.value, DOUBT * best.size
-        wins = lead > doubt
-        ties = abs(lead) <= doubt and self._gaps(rough, best).max() > SAME
-        if (wins or ties) and (top := self._ascend(rough, self.tolerance)):
-            self.peaks.append(top)
-        elif wins:  # returning the old best would be wrong
-            raise self.failures[-1]
-        else:
-            self.lesser.append(rough)
-
-    def _ascend(self, start: Plan, tolerance: float) -> Plan | None:
+    def _ascend(self, start: Plan) -> Plan | None:
         """Climb in one manner, and in the other if that fails or ends below the start.
 
         From a rival the cautious manner comes first, so as to stay on its hill.
@@ -149,14 +122,14 @@ class _Search:
             manners = [BOLD]
         found = []
         for cautious in manners:
+            if len(self.failures) >= MAX_FAILURES:
+                break
             try:
                 top = self.solver.climb(
-                    self.leg, self.guess, start, tolerance, cautious
+                    self.leg, self.guess, start, self.tolerance, cautious
                 )
             except ConvergenceError as failure:
                 self.failures.append(failure)
-                if len(self.failures) >= MAX_FAILURES:
-                    break
                 continue
             found.append(
                 unpriced_where_empty(top, self.e.populations, self.guess.can_empty)
@@ -180,13 +153,6 @@ class _Search:
                 return
             self.climb(rivals.pop(0))
 
-    def reached(self, plan: Plan) -> bool:
-        """Whether a peak follows the same path as a plan, and earns no less."""
-        return any(
-            self._gaps(plan, top).max() < SAME and self._lead(plan, top) == 0
-            for top in self.peaks
-        )
-
     def _promising(self, rivals: list[Plan]) -> list[Plan]:
         """The rivals that beat every peak, or that may stand on a hill of their own."""
         if not self.peaks:
@@ -195,7 +161,7 @@ class _Search:
         ahead = [rival for rival in rivals[:1] if self._lead(rival, best) > 0]
         rivals = [rival for rival in rivals[len(ahead) :] if not self._familiar(rival)]
         valleys = partial(across_a_valley, self.e, self.leg, self.guess, rivals=rivals)
-        apart = np.all(list(map(valleys, self.peaks + self.lesser)), axis=0)
+        apart = np.all(list(map(valleys, self.peaks)), axis=0)
         bar = best.value - CLOSE * best.size
         return ahead + [
             rival
@@ -225,7 +191,7 @@ class _Search:
         if shortfall > 0 and self.failures:
             raise self.failures[0]
         distinct = [best]
-        for top in sorted(self.peaks + self.lesser, key=VALUE, reverse=True):
+        for top in sorted(self.peaks, key=VALUE, reverse=True):
             if all(self._gaps(top, other).max() > ALIKE for other in distinct):
                 distinct.append(top)
         return replace(best, others=tuple(distinct[1:]), shortfall=shortfall)
@@ -246,7 +212,7 @@ class _Search:
 
     def _familiar(self, rival: Plan) -> bool:
         """Whether a rival's path is much like that of a peak or an earlier start."""
-        seen = self.peaks + self.lesser + self.starts
+        seen = self.peaks + self.starts
         return any(self._gaps(rival, plan).mean() < ALIKE for plan in seen)
 
     def _states(self, plan: Plan) -> Array:

@@ -47,8 +47,6 @@ def rival_plans(e: Equations, leg: Leg, guess: Guess, base: Plan) -> list[Plan]:
     unmoved = base.at((times[:-1] + times[1:]) / 2)[1]
     choices = np.unique(np.vstack([np.ones(e.m), np.eye(e.m)]), axis=0)[:, :, None]
     shapes = _families(e, leg, times, level)
-    if e.discrete:  # a flow's last harvest can slide to its best time by small steps
-        shapes.append(_postponed(unmoved))
     families = [np.where(moved, u, unmoved) for moved in choices for u in shapes]
     plans = iter(_within_means(e, leg, times, np.concatenate(families), level.rest))
     found = []
@@ -119,18 +117,6 @@ def _families(e: Equations, leg: Leg, times: Array, level: Levels) -> list[Array
         switching(throughout, level.hard, level.hard),
         switching(throughout, level.least, level.least),
     ]
-
-
-def _postponed(u: Array) -> Array:
-    """The family in which each control lingers before its highest level.
-
-    Emptying a stock too early is a peak of its own, since nothing is left to wait for.
-    """
-    steps = np.arange(u.shape[1])
-    before = np.maximum(u.argmax(axis=1) - 1, 0)[:, None]
-    delays = (CYCLES - 1)[:, None, None]
-    lingering = np.maximum(steps - delays, np.minimum(steps, before))
-    return np.take_along_axis(u[None], lingering, axis=2)
 
 
 def _within_means(
