@@ -133,8 +133,7 @@ class Paper:
         known([weight] if weight else [], WEIGHTS, "weight")
         if weight and verdict != "corrected":
             raise ValueError("weight: only a corrected claim has one")
-        claim_id = f"{self.key}.{key}"
-        title, printed = (self.claims[key][part] for part in ("title", "printed"))
+        claim_id, title = f"{self.key}.{key}", self.claims[key]["title"]
         if changes():
             heading = f"**No verdict on changed inputs: {title}**"
             _quote([heading, _findings(evidence)], changed=claim_id)
@@ -145,7 +144,7 @@ class Paper:
             "id": claim_id,
             "paper": self.name,
             "claim": title,
-            "printed": " ".join(printed.split()),
+            "printed": " ".join(self.claims[key]["printed"].split()),
             "computed": typeset(" ".join(computed.split())),
             "verdict": verdict,
             "evidence": list(evidence),

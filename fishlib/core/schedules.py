@@ -152,7 +152,7 @@ class Rule:
                 f"controls ({', '.join(model.controls) or 'none'})"
             )
         u = np.empty_like(x, shape=len(entries))
-        u[:] = [scalar(entry, "control") for entry in entries]
+        u[:] = [scalar(entry, "control: the rule's value") for entry in entries]
         return u
 
 

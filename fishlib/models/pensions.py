@@ -122,17 +122,17 @@ class Demography:
         sons[0] = (1 - self.phi) * self.fertility
         return np.block([[women, np.zeros_like(men)], [sons, men]])
 
-    def project(self, years: int, immigration: ArrayLike | Policy = 0) -> pd.DataFrame:
+    def project(self, years: int, immigration: float | Policy = 0) -> pd.DataFrame:
         r"""Iterate :math:`x(t+1) = \Lambda x(t) + u(t)`.
 
         Parameters
         ----------
         years : int
             The number of years to look ahead.
-        immigration : float, array_like or callable
-            Immigrants a year: a total, which is spread by :meth:`immigrant_shares`, or
-            the whole vector :math:`u`. Or a policy ``immigration(t, x)`` of the years
-            elapsed and the population, which returns either.
+        immigration : float or callable
+            Immigrants a year, spread by :meth:`immigrant_shares`. Or a policy
+            ``immigration(t, x)`` of the years elapsed and the population, returning
+            such a total or the whole vector :math:`u(t)`.
 
         Returns
         -------
@@ -147,10 +147,12 @@ class Demography:
         for t in range(years):
             x = path[-1]
             chosen = immigration(t, x.copy()) if callable(immigration) else immigration
-            u = nonnegative("immigration", chosen, ndim=min(np.ndim(chosen), 1))
+            # Only a policy gives a vector: a plain list could mean a total a year.
+            ndim = min(np.ndim(chosen), callable(immigration))
+            u = nonnegative("immigration", chosen, ndim)
             if u.ndim and u.size != x.size:
                 raise ValueError(
-                    f"immigration: must give a total or {x.size} numbers, one per "
+                    f"immigration: must return a total or {x.size} numbers, one per "
                     f"sex and age, got {u.size}"
                 )
             path.append(matrix @ x + (u if u.ndim else u * m))

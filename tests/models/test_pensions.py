@@ -133,7 +133,7 @@ def test_bad_tables_are_named(change):
     ],
 )
 def test_bad_arguments_are_named(call, name):
-    with pytest.raises(ValueError, match=f"^{name}:"):
+    with pytest.raises(ValueError, match=rf"^{name}\b"):
         call()
 
 

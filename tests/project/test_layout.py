@@ -57,3 +57,27 @@ def test_the_page_names_only_files_that_exist():
     page = (ROOT / "chapters/reference/design.md").read_text("utf-8")
     named = re.findall(r"`([\w/]+\.py)`", page)
     assert named and [name for name in named if not any(PACKAGE.rglob(name))] == []
+
+
+def lines_in(paths):
+    return sum(len(path.read_text("utf-8").splitlines()) for path in paths)
+
+
+def test_the_page_gives_each_folders_size_and_imports():
+    page = (ROOT / "chapters/reference/design.md").read_text("utf-8")
+    rows = re.findall(r"^\| `(\w+)` \|.*\| ([\d,]+) \| (.*) \|$", page, re.MULTILINE)
+    assert {name: set(re.findall(r"\w+", uses)) for name, _, uses in rows} == MAY_IMPORT
+    for name, lines, _ in rows:
+        counted = lines_in((PACKAGE / name).rglob("*.py"))
+        assert int(lines.replace(",", "")) == pytest.approx(counted, rel=0.1), name
+
+
+@pytest.mark.parametrize("page", ["README.md", "chapters/reference/design.md"])
+def test_the_whole_size_and_a_students_share_are_stated_truly(page):
+    text = (ROOT / page).read_text("utf-8")
+    (whole,) = re.findall(r"is about (\d+),000 lines", text)
+    assert 1000 * int(whole) == pytest.approx(lines_in(PACKAGE.rglob("*.py")), rel=0.1)
+    (most,) = re.findall(r"under (\d+) lines", text)
+    files = ["models/schaefer.py", "core/model.py", "core/problem.py"]
+    assert all(name in text for name in files)
+    assert lines_in(PACKAGE / name for name in files) < int(most)

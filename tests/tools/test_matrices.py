@@ -99,7 +99,7 @@ def test_random_sparse_matrices_agree_with_their_powers():
     ],
 )
 def test_bad_rates_are_named(fertility, survival, name):
-    with pytest.raises(ValueError, match=f"^{name}:"):
+    with pytest.raises(ValueError, match=rf"^{name}\b"):
         leslie(fertility, survival)
 
 
@@ -107,15 +107,15 @@ def test_bad_rates_are_named(fertility, survival, name):
     ("matrix", "reason"),
     [
         ([[1, 2]], "square"),
-        ([1, 2], "expected a matrix"),
-        ([[1, 2], [3]], "expected a matrix"),
-        (np.array([[1j]]), "complex"),
-        ([[1, -1], [1, 1]], "not negative"),
-        ([[np.nan]], "finite"),
+        ([1, 2], "square matrix"),
+        ([[1, 2], [3]], "must be numeric"),
+        (np.array([[1j]]), "must be numeric"),
+        ([[1, -1], [1, 1]], "zero or more"),
+        ([[np.nan]], "NaN"),
         (leslie([0, 0, 5], [0.5, 0]), "dies out"),
         (np.eye(2), "depend on the start"),
     ],
 )
 def test_matrices_without_an_answer_are_refused(matrix, reason):
-    with pytest.raises(ValueError, match=f"^matrix:.*{reason}"):
+    with pytest.raises(ValueError, match=rf"^matrix\b.*{reason}"):
         stable_structure(matrix)

@@ -326,7 +326,7 @@ def how_to_pick(table: pd.DataFrame, years: pd.Series) -> str:
     """Advice on keeping one stock, by the first column that parts repeated years."""
     for name, column in table.items():
         if not pd.MultiIndex.from_arrays([column, years]).has_duplicates and (
-            column.nunique() <= len(column) / 2
+            column.dtype.kind == "O" or column.nunique() <= len(column) / 2
         ):
             return (
                 f"Each {name!r} has its own years, so pick one stock with "

@@ -32,13 +32,13 @@ def by_legs(solve: Callable[[Leg], Plan], whole: Leg, e: Equations) -> Plan:
             leg = replace(leg, kept=leg.first + KEPT / whole.rate)
         plan = _cut_short(solve, leg, e.discrete) or solve(leg)
         k = max(int(plan.times.searchsorted(leg.kept, side="right")) - 1, 1)
-        payoffs = plan.payoffs * whole.weight(leg.first)
+        weight = whole.weight(leg.first)
+        payoffs = weight * plan.payoffs
         values = basis(plan.nodes, RADAU).T  # legs may differ in their nodes
         curves = (a[:, :k] for a in (plan.x @ values, plan.u, plan.prices @ values))
         parts.append((plan.times[:k], *curves, payoffs[:k]))
         others.append(plan.others)
-        amounts = np.array([plan.error * plan.size, plan.least, plan.shortfall])
-        totals += amounts * whole.weight(leg.first)
+        totals += weight * np.r_[plan.error * plan.size, plan.least, plan.shortfall]
         leg = replace(whole, first=plan.times[k], start=_handed_on(e, plan, k))
     times, x, u, prices, earned = (np.hstack(part) for part in zip(*parts, strict=True))
     times, earned = np.append(times, whole.last), np.append(earned, payoffs[-1])

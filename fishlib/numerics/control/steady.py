@@ -127,7 +127,9 @@ class _Conditions:
         if self.hints is None:
             return find_roots(residual, self.z, present, self.positive)[0]
         free = np.flatnonzero(present).tolist()
-        return self._newton(residual[free], self.hints * present[:, None], free).T
+        points = self._newton(residual[free], self.hints * present[:, None], free)
+        check = compiled([self.z], [residual, ca.jacobian(residual, self.z)])
+        return verified(check, points, self.positive).T
 
     def _settled(self) -> Array:
         """Where constant controls lead, with the shadow prices there: a column each."""
@@ -148,11 +150,9 @@ class _Conditions:
         return self._newton(self.adjoint, points, prices)
 
     def _newton(self, residual: ca.SX, starts: Array, free: list[int]) -> Array:
-        """The roots that Newton's method reaches by moving the ``free`` unknowns."""
+        """Where Newton's method ends, if it moves only the ``free`` unknowns."""
         system = compiled([self.z], [residual, ca.jacobian(residual, self.z[free])])
-        check = compiled([self.z], [residual, ca.jacobian(residual, self.z)])
-        points = newton(system, starts, free, self.positive[free])
-        return verified(check, points, self.positive)
+        return newton(system, starts, free, self.positive[free])
 
 
 def _is_saddle(e: Equations, second: Array, free: Array, discount: float) -> bool:

@@ -11,7 +11,6 @@ import numpy as np
 
 from fishlib.core.arguments import Array, Mask
 from fishlib.core.schedules import Piece
-from fishlib.numerics.clock import hair
 from fishlib.numerics.interrupts import stop_if_interrupted
 from fishlib.numerics.stepping import dop853
 from fishlib.numerics.stepping.dop853 import Point
@@ -23,6 +22,8 @@ TOLERANCE = 2e-9  # for each member, in one step, at first
 TIGHTENING = 70  # steps after which it has halved, since errors pile up in a cycle
 NEAR_ZERO = 1e-3  # of its peak: what passes through zero counts as at least this
 FIRST_STEP = 1e-3  # of the whole run
+INSTANT = 1e-12  # of the whole run: how closely a switch is located
+CLOCK_ROUNDING = 1e-14  # of the clock's reading, which limits that in turn
 STEP_END = 1e-3  # of a step: a turn this close to either end is at that end
 NONE_HELD: Held = np.array([FREE])
 
@@ -53,7 +54,7 @@ class Batch:
         self.stack, self.bounds, self.times = stack, stack.bounds, times
         self.stops = np.union1d(times, np.arange(times[0], times[-1], max_step))
         span = times[-1] - times[0]
-        self.instant = hair(times[0], times[-1])  # how closely a switch is located
+        self.instant = max(INSTANT * span, CLOCK_ROUNDING * np.abs(times).max())
         self.h = np.full(self.bounds.floor.shape[1], FIRST_STEP * span)
         self.lost = np.zeros(len(self.h), dtype=bool)
         self.least = np.full_like(self.bounds.floor, TINY)
