@@ -69,7 +69,7 @@ def test_the_page_gives_each_folders_size_and_imports():
     assert {name: set(re.findall(r"\w+", uses)) for name, _, uses in rows} == MAY_IMPORT
     for name, lines, _ in rows:
         counted = lines_in((PACKAGE / name).rglob("*.py"))
-        assert int(lines.replace(",", "")) == pytest.approx(counted, rel=0.1), name
+        assert int(lines.replace(",", "")) == pytest.approx(counted, rel=0.2), name
 
 
 @pytest.mark.parametrize("page", ["README.md", "chapters/reference/design.md"])

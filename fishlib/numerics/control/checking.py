@@ -12,7 +12,7 @@ from fishlib.core.model import scalar
 from fishlib.core.problem import Problem, Solution, decay
 from fishlib.core.schedules import ROWS, subdivided
 from fishlib.numerics.control.equations import Equations
-from fishlib.numerics.control.plans import Leg, Plan, magnitude, peak
+from fishlib.numerics.control.plans import Leg, Plan, largest, magnitude
 from fishlib.numerics.stepping.system import System
 from fishlib.numerics.stepping.trajectory import trajectory
 
@@ -84,9 +84,9 @@ def confirmed(
         except ConvergenceError:
             return None
     gap = abs(value - claim.value) / (plan.size or 1)
-    size = peak(planned)
+    size = largest(planned)
     missed = np.abs(x[:, -1] - leg.end) > tolerance * size
-    drifted = x.any(axis=1) & (peak(x - planned) > tolerance**0.5 * size)
+    drifted = x.any(axis=1) & (largest(x - planned) > tolerance**0.5 * size)
     if not gap <= tolerance or missed.any() or (growth > UNSTABLE and drifted.any()):
         return None
     if _breaks_constraints(e, leg, times, x, planned, u, tolerance):
@@ -111,7 +111,7 @@ def _breaks_constraints(
     """
     if not e.mixed.size:
         return False
-    shift = allowed * peak(planned)[:, None]
+    shift = allowed * largest(planned)[:, None]
     found, exact = (e.margins(leg, times, states, u) for states in (x, planned))
     room = sum(
         np.abs(e.margins(leg, times, planned + shift * one, u) - exact)
@@ -136,7 +136,7 @@ def simulated(
             leg, subdivided(times, cuts), finer[:, :-1], finer[:, 1:]
         )
         x = x[:, ::cuts]
-        steady = (peak(x - rough) <= STEADY_STATES * peak(x)).all()
+        steady = (largest(x - rough) <= STEADY_STATES * largest(x)).all()
         allowed = STEADY_VALUE * tolerance * max(magnitude(payoffs), least)
         settled = steady and abs(payoffs.sum() - rough_value) <= allowed
         if settled or len(times) * cuts > MAX_STEPS:
@@ -174,6 +174,6 @@ def _rows(plan: Plan) -> Array:
     nearest = even[np.rint(mesh / horizon * (ROWS - 1)).astype(int)]
     mesh[:] = np.where(np.abs(mesh - nearest) < ROUNDING * mesh, nearest, mesh)
     change = np.abs(plan.u[:, 1:, 0] - plan.u[:, :-1, 1])
-    jumps = (change > JUMP * peak(plan.u)[:, None]).any(axis=0)
+    jumps = (change > JUMP * largest(plan.u)[:, None]).any(axis=0)
     instant = np.maximum(JUMP * np.diff(mesh)[:-1], LEAST_GAP * mesh[1:-1])
     return np.unique(np.r_[even, mesh, (mesh[1:-1] - instant)[jumps]])

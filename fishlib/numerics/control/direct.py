@@ -11,7 +11,7 @@ from fishlib.numerics.control.collocation import Collocation, Settings
 from fishlib.numerics.control.equations import Equations
 from fishlib.numerics.control.guess import Guess, Scales
 from fishlib.numerics.control.mesh import graded_mesh
-from fishlib.numerics.control.plans import Leg, Plan, both_ends, peak
+from fishlib.numerics.control.plans import Leg, Plan, both_ends, largest
 from fishlib.numerics.control.refinement import breaches, interval_errors, refined
 
 INTERVALS = 40  # of the first mesh; fewer save no time, even at a loose tolerance
@@ -146,7 +146,7 @@ class _Passes:
     def impulse_suspected(self) -> bool:
         """Whether an unbounded linear control keeps growing as the mesh gets finer."""
         unbounded = self.guess.linear & np.isinf(self.leg.high - self.leg.low)
-        peaks = np.array([peak(plan.u)[unbounded] for plan in self.plans])
+        peaks = np.array([largest(plan.u)[unbounded] for plan in self.plans])
         spikes = (peaks[1:] > SPIKE * peaks[:-1]).sum(axis=0)
         return bool((spikes > MAX_SPIKES).any())
 
@@ -168,7 +168,7 @@ def _off_balance(start: Plan, scales: Scales) -> Plan:
 
 def _floor(e: Equations, leg: Leg, guess: Guess, cautious: bool) -> Array:
     """The lower bound of each state, as a share of its size."""
-    present = e.populations & (peak(guess.plan.x) > 0)
+    present = e.populations & (largest(guess.plan.x) > 0)
     tight = e.populations if cautious else guess.can_empty
     zero = np.where(leg.start == 0, -ROOM, 0)
     return np.where(tight, zero, np.where(present, LOOSE_FLOOR, -np.inf))
@@ -199,5 +199,5 @@ def _idle(
     """The guess itself, with its shadow prices. Its value of zero must set no scale."""
     u = guess.plan.u[:, 0, 0]
     plan = programme.solve(replace(leg, low=u, high=u), times, guess.plan, settings)
-    present = peak(guess.plan.x)[:, None, None] > 0
+    present = largest(guess.plan.x)[:, None, None] > 0
     return replace(plan, x=plan.x * present, least=settings.scales.payoff)

@@ -10,7 +10,7 @@ from fishlib.core.errors import ConvergenceError
 from fishlib.core.schedules import subdivided
 from fishlib.numerics.control.equations import Equations
 from fishlib.numerics.control.mesh import even_mesh, jumps
-from fishlib.numerics.control.plans import ENDS, Leg, Plan, both_ends, peak
+from fishlib.numerics.control.plans import ENDS, Leg, Plan, both_ends, largest
 from fishlib.numerics.formulas import evaluate_columns
 
 NO_MAXIMUM = (
@@ -56,10 +56,10 @@ class Scales:
     def of(self, plan: Plan) -> "Scales":
         """The sizes that a plan shows, and these where it shows only noise."""
         mean = np.abs(plan.u).mean(axis=2) @ np.diff(plan.times) / np.ptp(plan.times)
-        usual = np.minimum(peak(plan.u), SPIKY * mean)
+        usual = np.minimum(largest(plan.u), SPIKY * mean)
         x, u = (
             np.where(new > NOISE * old, new, old)
-            for new, old in [(peak(plan.x), self.x), (usual, self.u)]
+            for new, old in [(largest(plan.x), self.x), (usual, self.u)]
         )
         payoff = max(np.abs(plan.payoffs).sum(), plan.least) or self.payoff
         return Scales(x, u, payoff, self.c)
@@ -188,7 +188,7 @@ def step_count(e: Equations, leg: Leg, u: Array, unit: int) -> int:
 
 
 def _speed(e: Equations, leg: Leg, times: Array, x: Array, u: Array) -> float:
-    return float(np.median(peak(e.eigenvalues(leg, times, x, u))))
+    return float(np.median(largest(e.eigenvalues(leg, times, x, u))))
 
 
 def _merit(leg: Leg, plan: Plan) -> tuple[float, float]:
@@ -205,24 +205,24 @@ def _merit(leg: Leg, plan: Plan) -> tuple[float, float]:
 
 def _nearest_different(best: Plan, plans: list[Plan]) -> Plan:
     """The trial with the least change of control that makes a real difference."""
-    size = peak(best.x)
+    size = largest(best.x)
     enough = REAL * nonzero_or(size, REAL)
-    plans = [plan for plan in plans if peak(plan.u).max() < ABSURD]
-    plans.sort(key=lambda plan: peak(plan.u - best.u).sum())
+    plans = [plan for plan in plans if largest(plan.u).max() < ABSURD]
+    plans.sort(key=lambda plan: largest(plan.u - best.u).sum())
     for plan in plans:
-        if np.isfinite(plan.x).all() and (peak(plan.x - best.x) > enough).any():
+        if np.isfinite(plan.x).all() and (largest(plan.x - best.x) > enough).any():
             return plan
     return best
 
 
 def _scales(e: Equations, leg: Leg, best: Plan, others: list[Plan]) -> Scales:
     """The sizes in the best trial, or where that is idle, in the nearest others."""
-    x, u = np.fmax(peak(best.x), np.abs(leg.end)), peak(best.u)
+    x, u = np.fmax(largest(best.x), np.abs(leg.end)), largest(best.u)
     gross = [np.abs(plan.payoffs).sum() for plan in (best, *others)]
     gross = [size for size in gross if 0 < size < np.inf] or [1.0]
     for j, other in enumerate(others):
-        x = nonzero_or(x, np.nan_to_num(peak(other.x), posinf=0))
-        u[j] = max(u[j], peak(other.u - best.u)[j])
+        x = nonzero_or(x, np.nan_to_num(largest(other.x), posinf=0))
+        u[j] = max(u[j], largest(other.u - best.u)[j])
     payoff = next(size for size in gross if size > IDLE * max(gross))
     x, u = nonzero_or(x, 1), nonzero_or(u, 1)
     # A constraint's size is how far it moves when the states or the controls halve.

@@ -12,7 +12,14 @@ import numpy as np
 from fishlib.core.arguments import Array
 from fishlib.numerics.control.equations import Equations
 from fishlib.numerics.control.interval import RADAU
-from fishlib.numerics.control.plans import EXHAUSTED, Leg, Plan, basis, magnitude, peak
+from fishlib.numerics.control.plans import (
+    EXHAUSTED,
+    Leg,
+    Plan,
+    basis,
+    largest,
+    magnitude,
+)
 
 # In units of 1 / discount: the longest stretch solved as one leg, how much of a leg is
 # kept otherwise, and how far that leg looks ahead.
@@ -50,7 +57,7 @@ def by_legs(solve: Callable[[Leg], Plan], whole: Leg, e: Equations) -> Plan:
 def _handed_on(e: Equations, plan: Plan, k: int) -> Array:
     """The state after ``k`` intervals, with populations that have run out at zero."""
     x = plan.x[:, k - 1, -1]
-    return np.where(e.populations & (x < EXHAUSTED * peak(plan.x)), 0, x)
+    return np.where(e.populations & (x < EXHAUSTED * largest(plan.x)), 0, x)
 
 
 def _cut_short(solve: Callable[[Leg], Plan], leg: Leg, discrete: bool) -> Plan | None:

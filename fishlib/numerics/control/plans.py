@@ -148,7 +148,7 @@ def at_mesh(values: Array) -> Array:
     return np.c_[values[:, :, 0], values[:, -1, -1]]
 
 
-def peak(values: Array) -> Array:
+def largest(values: Array) -> Array:
     """The largest size that each variable, along the first axis, reaches."""
     return np.abs(values).reshape(len(values), -1).max(axis=1)
 

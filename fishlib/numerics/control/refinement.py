@@ -7,7 +7,7 @@ import numpy as np
 from fishlib.core.arguments import Array
 from fishlib.core.schedules import subdivided
 from fishlib.numerics.control.equations import Equations
-from fishlib.numerics.control.plans import Leg, Plan, basis, both_ends, peak
+from fishlib.numerics.control.plans import Leg, Plan, basis, both_ends, largest
 from fishlib.numerics.formulas import evaluate_columns
 
 _points, _weights = np.polynomial.legendre.leggauss(6)
@@ -83,7 +83,7 @@ def _reach(leg: Leg, plan: Plan, u: Array) -> Array:
     """
     jumps = np.pad(np.abs(np.diff(plan.u[:, :, 0])), [(0, 0), (1, 1)])
     nearby = both_ends(jumps).max(axis=2).repeat(len(GAUSS), axis=1)
-    whole = np.where(np.isfinite(leg.high - leg.low), leg.high - leg.low, peak(u))
+    whole = np.where(np.isfinite(leg.high - leg.low), leg.high - leg.low, largest(u))
     on_bound = (u == leg.low[:, None]) | (u == leg.high[:, None])
     return np.where(on_bound, whole[:, None], nearby)
 

@@ -18,7 +18,7 @@ from scipy.linalg import eigvals
 from fishlib.core.arguments import Array, nonzero_or
 from fishlib.numerics.control.equations import Equations
 from fishlib.numerics.control.guess import ORDINARY, levels_to_try, trials
-from fishlib.numerics.control.plans import Leg, peak
+from fishlib.numerics.control.plans import Leg, largest
 from fishlib.numerics.formulas import compiled, evaluate_columns
 from fishlib.numerics.roots import find_roots, newton, verified
 
@@ -138,7 +138,7 @@ class _Conditions:
         count = max(map(len, levels))
         u = np.array([np.resize(level, count) for level in levels])
         start = nonzero_or(leg.start, leg.start.mean() or 1)
-        speeds = peak(e.eigenvalues(leg, np.zeros(count), start, u))
+        speeds = largest(e.eigenvalues(leg, np.zeros(count), start, u))
         step = 1 if e.discrete else 1 / np.median(speeds) / 2
         steps = u.T[:, :, None].repeat(SETTLING, axis=2)
         plans = trials(

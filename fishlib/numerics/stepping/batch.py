@@ -19,7 +19,7 @@ from fishlib.numerics.stepping.stack import Stack
 from fishlib.numerics.stepping.system import TINY, Report
 
 TOLERANCE = 2e-9  # for each member, in one step, at first
-TIGHTENING = 70  # steps after which it has halved, since errors pile up in a cycle
+TIGHTENING = 70  # it is divided by 1 + steps / this, since errors pile up in a cycle
 NEAR_ZERO = 1e-3  # of its peak: what passes through zero counts as at least this
 FIRST_STEP = 1e-3  # of the whole run
 INSTANT = 1e-12  # of the whole run: how closely a switch is located
@@ -37,8 +37,11 @@ class Batch:
     """The integration of all members.
 
     After each round, ``give_up`` is told each member's steps to go, and which members
-    are stiff. Those that it picks are ``lost``, and move no further.
+    are stiff. Those that it picks are ``dropped``: they move no further, and their rows
+    are not valid.
 
+    Arrays have a row for each variable and a column for each member. ``bounds`` are the
+    limits on ``z``. ``stops`` are the output times, and more to enforce ``max_step``.
     ``h`` is each member's next step, and ``tries`` counts its steps in this round.
     ``least`` is the smallest size against which an entry's error is measured.
     """
@@ -56,11 +59,11 @@ class Batch:
         span = times[-1] - times[0]
         self.instant = max(INSTANT * span, CLOCK_ROUNDING * np.abs(times).max())
         self.h = np.full(self.bounds.floor.shape[1], FIRST_STEP * span)
-        self.lost = np.zeros(len(self.h), dtype=bool)
+        self.dropped = np.zeros(len(self.h), dtype=bool)
         self.least = np.full_like(self.bounds.floor, TINY)
         self.peak_share = np.where(self.bounds.floor < 0, NEAR_ZERO, 0)
         self.limited = self.bounds.capped or (self.bounds.floor == 0).any()
-        self.steps, self.tries, self.paced_at = 0, np.zeros_like(self.h), times[:1]
+        self.steps, self.tries, self.round_began = 0, np.zeros_like(self.h), times[:1]
 
     def solve(self, y: Array, pieces: Sequence[Piece], report: Report) -> Array:
         """An array by output time, variable and member."""
@@ -74,30 +77,31 @@ class Batch:
             for stop in [*self.stops[first:last], piece.stop]:
                 now = self._advance(now, stop, report)
                 y = stack.states(now.z)
-                rows[self.times.searchsorted(stop)] = y  # a later stop may overwrite it
+                # An extra stop writes to the next output's row, until that replaces it.
+                rows[self.times.searchsorted(stop)] = y
         return rows
 
     def _advance(self, now: Point, stop: float, report: Report) -> Point:
         """Step every member to ``stop``: try, keep what passes, and resize the step."""
-        while (running := (now.t < stop) & ~self.lost).any():
+        while (running := (now.t < stop) & ~self.dropped).any():
             stop_if_interrupted()
             h = np.where(running, np.minimum(self.h, stop - now.t), 0)
             held = self.bounds.holds(now.z, now.rates) if self.limited else NONE_HELD
             trial, estimates = dop853.step(self._rates, now, h, held == FREE)
             error = self._error(now, trial, estimates)
             accepted = running & (error <= 1)
-            following = dop853.next_step(h, error)
+            next_h = dop853.next_step(h, error)
 
             if self.limited:  # a step must end just past a switch, or be taken again
                 clear = h * self._share_before_switch(now, trial, h, held)
                 overshot = accepted & (clear < h - self.instant)
-                following[overshot] = clear[overshot] + self.instant / 2
+                next_h[overshot] = clear[overshot] + self.instant / 2
                 accepted &= ~overshot
 
             # A step that was cut short to land on the stop says nothing of the next.
             arrived = accepted & (h == stop - now.t)
             trial.t[arrived] = stop
-            self.h = np.where(running & ~arrived, following, self.h)
+            self.h = np.where(running & ~arrived, next_h, self.h)
             now = self._moved(now, trial, accepted)
             self._keep_count(now, running)
             report(now.t[running].min())
@@ -140,7 +144,7 @@ class Batch:
         share = np.where(after < 0, before / (before - after), 1)
         # A state that turns round close to a limit may cross it and come back.
         bend = now.rates - trial.rates
-        turn = now.rates / bend
+        turn = now.rates / bend  # the share of the step at which the rate is zero
         turns = (held == FREE) & (turn > STEP_END) & (turn < 1 - STEP_END)
         grazing = turns & (np.abs(bend) * h > before)
         return np.where(grazing, np.minimum(share, turn), share).min(axis=0)
@@ -150,17 +154,17 @@ class Batch:
         self.steps += 1
         self.tries += running
         if self.steps % ROUND == 0:
-            self.lost |= self.give_up(*self._outlook(now))
-            self.tries, self.paced_at = np.zeros_like(now.t), now.t
+            self.dropped |= self.give_up(*self._outlook(now))
+            self.tries, self.round_began = np.zeros_like(now.t), now.t
 
     def _outlook(self, now: Point) -> tuple[Array, Mask]:
         """Each member's steps to go at its pace in this round, and which are stiff."""
-        step = (now.t - self.paced_at) / self.tries
+        step = (now.t - self.round_began) / self.tries
         busy = self.tries > BUSY
-        stiff = busy & (np.abs(self._own_slopes(now)) * step > STIFF).any(axis=0)
+        stiff = busy & (np.abs(self._jacobian_diagonal(now)) * step > STIFF).any(axis=0)
         return np.where(busy, (self.times[-1] - now.t) / step, 0), stiff
 
-    def _own_slopes(self, now: Point) -> Array:
+    def _jacobian_diagonal(self, now: Point) -> Array:
         """The slope of each state's rate in that state."""
         nudges, slopes = NUDGE * now.z, np.zeros_like(now.z)
         nudges[self.stack.logged] = NUDGE

@@ -40,7 +40,10 @@ class Job:
     times: Array
 
     def solve(self, members: np.ndarray, report: Report) -> Array:
-        """An array by time, variable and member. ``report`` hears how many are done."""
+        """An array by time, variable and member: the states, then the totals.
+
+        ``report`` hears roughly how far it has got, counted in members and not in time.
+        """
         times, n = self.times, len(self.start)
         y = np.zeros((len(self.system.names), len(members)))
         y[:n] = self.start[:, None]
@@ -50,8 +53,8 @@ class Job:
         def reached(t: float) -> None:
             report(len(members) * (t - times[0]) / (times[-1] - times[0]))
 
-        rows, lost = self._together(members, y, reached)
-        for i in np.flatnonzero(lost).tolist():
+        rows, left = self._together(members, y, reached)
+        for i in np.flatnonzero(left).tolist():
             try:
                 rows[:, :, i] = trajectory(self.alone(members[i]), y[:n, i], times)
             except ConvergenceError as error:
@@ -63,21 +66,21 @@ class Job:
         """One member's own system."""
         model, values = self.system.model, by_name(member)
         own = {name: values.pop(name) for name in parameters(model) if name in values}
-        steered = {name: values[name] for name in model.controls if name in values}
-        return self._steered(steered).of(with_parameters(model, own))
+        controls = {name: values[name] for name in model.controls if name in values}
+        return self._with_controls(controls).of(with_parameters(model, own))
 
     def _together(
         self, members: np.ndarray, y: Array, report: Report
     ) -> tuple[Array, Mask]:
         """The rows from one stack, and which members are still to be run alone."""
         system, model, times = self.system, self.system.model, self.times
-        all_lost = np.empty((len(times), *y.shape)), np.ones(len(members), dtype=bool)
+        all_left = np.empty((len(times), *y.shape)), np.ones(len(members), dtype=bool)
 
         # In the stack a scanned control is 1, and each member multiplies it.
-        steered = among(members, set(model.controls) - set(parameters(model)))
-        shared = self._steered(dict.fromkeys(steered, 1.0))
+        controls = among(members, set(model.controls) - set(parameters(model)))
+        shared = self._with_controls(dict.fromkeys(controls, 1.0))
         schedule = shared.schedule(times[0], times[-1])
-        gains = [steered.get(name, np.ones(len(members))) for name in model.controls]
+        gains = [controls.get(name, np.ones(len(members))) for name in model.controls]
         try:
             stack = Stack(
                 system,
@@ -87,7 +90,7 @@ class Job:
         except ValueError as advice:  # the equations give no formula
             if _needs_plain_states(model, times[0], y, schedule[0].at(times[0])):
                 raise advice from None
-            return all_lost
+            return all_left
 
         if isinstance(model, Map):
             rows = iterate(
@@ -96,12 +99,12 @@ class Job:
             return rows, np.zeros(len(members), dtype=bool)
         timing = self._shared_timing(members, stack.formula)
         if timing is None:
-            return all_lost
+            return all_left
         batch = Batch(stack, times, timing.step, _better_alone)
-        return batch.solve(y, cut_at(schedule, timing.moments), report), batch.lost
+        return batch.solve(y, cut_at(schedule, timing.moments), report), batch.dropped
 
     def _shared_timing(self, members: np.ndarray, formula: Formula) -> Timing | None:
-        """The timing that suits all the members, unless each has pulses of its own."""
+        """The timing that suits all the members, or None if each has its own pulses."""
 
         def pulses(member: Any) -> Pulses:
             system = self.alone(member)
@@ -111,17 +114,19 @@ class Job:
 
         if not (last := pulses(members[-1])).are_possible():
             return Timing()
+        # Letters name the formula's inputs: t time, x states, u controls, p parameters.
         scanned = "up" if among(members, self.system.model.controls) else "p"
         if formula.is_timed_by(scanned) and (
             formula.has(DECISIONS, "txup")
             or any(pulses(member).moments_named().size for member in members)
         ):
             return None
-        # Any member names the moments of all. But its other pulses may have no height.
+        # All members share the moments. But a pulse may have no height in one of them,
+        # so three are asked for the safe step.
         some = members[list({0, len(members) // 2, len(members) - 1})]
         return Timing(last.moments_named(), min(pulses(m).safe_step() for m in some))
 
-    def _steered(self, values: Mapping[str, float]) -> System:
+    def _with_controls(self, values: Mapping[str, float]) -> System:
         """The system, with the given values in place of the shared control's own."""
         model, control = self.system.model, self.system.control
         if not values:

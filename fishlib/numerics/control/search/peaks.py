@@ -1,4 +1,9 @@
-"""The search for the highest peak: where the climbs start, and which plan is kept."""
+"""The search for the highest peak: where the climbs start, and which plan is kept.
+
+A *climb* is a local solve, and a *peak* is the local optimum that it reaches. A *trial*
+is a control that was only simulated, and a *rival* is a trial that a climb may start
+from. A plan's *size* is that of its payoff, against which its errors are measured.
+"""
 
 from dataclasses import replace
 from functools import cache, partial
@@ -14,7 +19,7 @@ from fishlib.numerics.control.plans import (
     Leg,
     Plan,
     at_mesh,
-    peak,
+    largest,
     unpriced_where_empty,
 )
 from fishlib.numerics.control.search.bellman import narrowed, survey
@@ -26,13 +31,13 @@ from fishlib.numerics.control.search.rivals import (
 from fishlib.numerics.control.search.routes import narrowed_route, route_count
 from fishlib.numerics.control.sweep import Sweep
 
-BOLD, CAUTIOUS = False, True
+BOLD, CAUTIOUS = False, True  # a cautious climb is made to keep near its start
 MAX_CLIMBS = 4  # from one set of rivals
-MAX_FAILURES = 3  # in the whole search
+MAX_FAILURES = 3  # in the whole search, after which no climb is tried
 MAX_ROUNDS = 3  # sets of rivals, each built round the best plan so far
-ROUGH = 1e-4  # of its size: how far out the value of a flow's trial may be
-DOUBT = 3 * ROUGH  # of its size: a peak further below its start is another hill's
-CLOSE = 0.05  # of the best value: a rival this near is climbed, valley or none
+TRIAL_ERROR = 1e-4  # of its size: how far out the value of a flow's trial may be
+DOUBT = 3 * TRIAL_ERROR  # of its size: a peak further below its start is another hill's
+CLOSE = 0.05  # of the best peak's size: a rival this near its value is climbed
 ALIKE = 0.1  # two plans are alike if their states are this near, on average
 TRACE = 1e-4  # of its typical size: gaps in a state smaller than this do not count
 VALUE = attrgetter("value")
@@ -51,7 +56,7 @@ def best_plan(solver: Direct | Sweep, leg: Leg, tolerance: float) -> Plan:
         _climb_from_routes(search)
     else:
         _climb_from_rivals(search)
-    return search.highest()
+    return search.result()
 
 
 def _climb_from_survey(search: "_Search") -> None:
@@ -63,7 +68,7 @@ def _climb_from_survey(search: "_Search") -> None:
         return _climb_from_rivals(search)
     search.climb(plan)
     search.climb_promising(rivals)
-    if within_grid and search.stopped_by_a_kink(plan):
+    if within_grid and search.worth_narrowing(plan):
         search.add(narrowed(e, leg, guess, plan))
 
 
@@ -73,12 +78,15 @@ def _climb_from_routes(search: "_Search") -> None:
     """
     _climb_from_rivals(search)
     richest = max(search.peaks + search.starts, key=VALUE)
-    if route_count(search.e, search.leg) and search.stopped_by_a_kink(richest):
+    if route_count(search.e, search.leg) and search.worth_narrowing(richest):
         search.add(narrowed_route(search.e, search.leg, search.guess, richest))
 
 
 def _climb_from_rivals(search: "_Search") -> None:
-    """A flow with several states: each new best plan gets simple rivals of its own."""
+    """A flow with several states: each new best plan gets simple rivals of its own.
+
+    The other two searches use this too.
+    """
     for _ in range(MAX_ROUNDS):
         leader = search.leader()
         search.climb_promising(search.rivals(leader))
@@ -154,11 +162,13 @@ class _Search:
             self.climb(rivals.pop(0))
 
     def _promising(self, rivals: list[Plan]) -> list[Plan]:
-        """The rivals that beat every peak, or that may stand on a hill of their own."""
+        """Of ``rivals``, which come best first: the first if it beats the best peak,
+        and each unfamiliar one that is CLOSE, or across a valley from every peak.
+        """
         if not self.peaks:
             return list(rivals)
         best = self.best()
-        ahead = [rival for rival in rivals[:1] if self._lead(rival, best) > 0]
+        ahead = [rival for rival in rivals[:1] if self._sure_gain(rival, best) > 0]
         rivals = [rival for rival in rivals[len(ahead) :] if not self._familiar(rival)]
         valleys = partial(across_a_valley, self.e, self.leg, self.guess, rivals=rivals)
         apart = np.all(list(map(valleys, self.peaks)), axis=0)
@@ -171,23 +181,29 @@ class _Search:
 
     # Judging the result
 
-    def stopped_by_a_kink(self, plan: Plan) -> bool:
-        """Whether the direct method may have missed a peak for want of derivatives."""
+    def worth_narrowing(self, plan: Plan) -> bool:
+        """Whether to refine ``plan`` without derivatives, since a kink may have stopped
+        the direct method.
+        """
         if isinstance(self.solver, Sweep) or not self.leg.free_end:
             return False
-        fell_short = not self.peaks or self._lead(plan, self.best()) > 0
+        fell_short = not self.peaks or self._sure_gain(plan, self.best()) > 0
         if self.e.discrete:  # narrowing is exact, so it can only help
             return fell_short or self.e.kinked
         return fell_short and self.e.kinked
 
-    def highest(self) -> Plan:
-        """The best peak, with the others, and its shortfall from any better start."""
+    def result(self) -> Plan:
+        """The best peak, with the others, and its shortfall from any better start.
+
+        It raises if no climb succeeded, if the payoff has no bound, or if a climb
+        failed and a start beats every peak.
+        """
         if not self.peaks:
             raise self.failures[0]
         best = self.best()
         if pays_without_end(self.e, self.leg, best):
             raise ConvergenceError(MORE_PAYS)
-        shortfall = max(self._lead(plan, best) for plan in self.starts)
+        shortfall = max(self._sure_gain(plan, best) for plan in self.starts)
         if shortfall > 0 and self.failures:
             raise self.failures[0]
         distinct = [best]
@@ -202,10 +218,13 @@ class _Search:
         bar = top.value - self.tolerance * top.size
         return next(plan for plan in self.peaks if plan.value >= bar)
 
-    def _lead(self, trial: Plan, top: Plan) -> float:
-        """How much more than a peak a trial earns, if that is beyond doubt, else 0."""
+    def _sure_gain(self, trial: Plan, top: Plan) -> float:
+        """How much more than a peak a trial earns, if that is beyond doubt, else 0.
+
+        With a fixed end it is always 0, since a trial need not reach that end.
+        """
         e, lead = self.e, trial.value - top.value
-        doubt = top.size * max(2 * self.tolerance, 0 if e.discrete else ROUGH)
+        doubt = top.size * max(2 * self.tolerance, 0 if e.discrete else TRIAL_ERROR)
         if lead > doubt:
             lead = checked_value(e, self.leg, trial) - top.value
         return lead if lead > doubt and self.leg.free_end else 0
@@ -223,5 +242,5 @@ class _Search:
     def _gaps(self, a: Plan, b: Plan) -> Array:
         """The largest relative gap between two plans' states, at each time kept."""
         x, y = self.states(a), self.states(b)
-        size = np.maximum(peak(np.hstack([x, y])), TRACE * self.guess.scales.x)
+        size = np.maximum(largest(np.hstack([x, y])), TRACE * self.guess.scales.x)
         return (np.abs(x - y) / size[:, None]).max(axis=0)
