@@ -2,15 +2,7 @@
 
 from dataclasses import dataclass
 
-import pytest
-
 import fishlib as fl
-
-
-def seeds(quick, count):
-    """So many seeds for a test, of which all but the ``quick`` are marked slow."""
-    slow = [pytest.mark.slow]
-    return [pytest.param(k, marks=[] if k in quick else slow) for k in range(count)]
 
 
 def flow(rhs, states=("x",), controls=(), signed=(), kind=fl.Flow):

@@ -92,6 +92,7 @@ def test_any_figure_can_be_shown(shown):
     assert len(shown[0][1]["fishlib"]["figure"]["panels"]) == 4
 
 
+@pytest.mark.slow
 def test_a_notebook_fails_when_its_curves_are_drawn_too_high(tmp_path):
     notebook = nbformat.read(ROOT / "chapters/primer/surplus_production.ipynb", 4)
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]

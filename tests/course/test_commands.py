@@ -161,6 +161,7 @@ def test_an_unpaired_mark_is_refused(cells):
         stripped(*cells)
 
 
+@pytest.mark.slow
 def test_refresh_stores_outputs_and_nothing_of_the_machine(tmp_path):
     path = tmp_path / "sum.ipynb"
     timed = {"execution": {"iopub.status.busy": "2026-01-01T00:00:00Z"}}
@@ -215,6 +216,7 @@ def test_a_missing_extra_is_named(command, missing, extra, tmp_path, monkeypatch
     assert not any(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_the_book_is_written_with_no_extra(tmp_path):
     result = without("matplotlib IPython sympy nbformat sphinx", "book", tmp_path)
     assert result.returncode == 0 and (tmp_path / "_toc.yml").is_file(), result.stderr

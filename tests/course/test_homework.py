@@ -14,6 +14,7 @@ import nbformat
 import numpy as np
 import pandas as pd
 import pytest
+from samples import sampled
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq, minimize, minimize_scalar
 
@@ -172,6 +173,7 @@ def assessment(catch, cpue, proposal):
 OTHER_WAYS = [open_access, tipping_points, best_plans, rights, ages, assessment]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2027, -5])
 @each
 def test_the_key_agrees_with_another_method(name, seed):
@@ -183,6 +185,7 @@ def test_the_key_agrees_with_another_method(name, seed):
     assert answers == pytest.approx(expected, rel=TOLERANCE / 5)
 
 
+@pytest.mark.slow
 @each
 def test_no_public_check_refuses_the_key(name):
     assignment = ASSIGNMENTS[name]
@@ -225,8 +228,7 @@ def test_homework_never_overwrites(made):
     assert sorted(made.rglob("*")) == before
 
 
-@pytest.mark.slow
-@each
+@pytest.mark.parametrize("name", sampled(ASSIGNMENTS, slow=list(ASSIGNMENTS)[1:2]))
 def test_the_guides_script_marks_a_folder(made, name, tmp_path):
     assignment = ASSIGNMENTS[name]
     key = nbformat.read(made / name / "autograder" / f"{name}.ipynb", 4)

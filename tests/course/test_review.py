@@ -60,6 +60,7 @@ def test_another_kind_of_file_is_refused(as_text, other):
         as_text(other)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="the Makefile needs a Unix shell")
 def test_make_diff_shows_a_changed_line_and_nothing_else(tmp_path):
     def run(*command):
@@ -72,6 +73,6 @@ def test_make_diff_shows_a_changed_line_and_nothing_else(tmp_path):
     text = LESSON.read_text("utf-8").replace("import numpy as np", "import numpy", 1)
     (tmp_path / LESSON.name).write_text(json.dumps(json.loads(text), indent=1))
     programs = f"BIN={Path(sys.executable).parent}"
-    shown = run("make", "-o", ".venv/installed", "diff", programs)
+    shown = run("make", "-o", ".venv/installed", "diff", programs, "ARGS=")
     changes = re.findall(r"(?m)^[-+]\w.*", shown)
     assert changes == ["-import numpy as np", "+import numpy"]

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from samples import sampled
 from scipy import optimize, stats
 
 import fishlib as fl
@@ -115,13 +116,14 @@ def test_the_profile_and_the_region_agree_with_the_best_fit():
     assert (lower[:, 0] == upper[:, 0]).all() and (lower[:, 1] <= upper[:, 1]).all()
 
 
-@pytest.mark.slow
+@pytest.mark.parametrize("every", sampled([1, 25], slow=[25]))
 @pytest.mark.filterwarnings("ignore::fishlib.IdentifiabilityWarning")
-def test_no_recorded_fit_of_a_european_stock_is_better(shared):
+def test_no_recorded_fit_of_a_european_stock_is_better(shared, every):
     stocks = published(shared, "cmsy_eu.csv", year=False).dropna(subset="ct")
     recorded = published(shared, "cmsy_eu_fits.csv").set_index("stock").sigma
+    assert len(recorded) == 238
+    recorded = recorded[::every]
     found = [fl.fit_fishery(stocks[stocks.stock == s]).sigma for s in recorded.index]
-    assert len(found) == 238
     assert recorded.index[found > recorded * (1 + 1e-6)].tolist() == []
 
 

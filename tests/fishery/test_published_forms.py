@@ -217,6 +217,7 @@ def test_saved_fisheries_hold_the_clean_table(shared, name):
     assert_frame_equal(read_table(folder / name)[list(clean)], clean)
 
 
+@pytest.mark.slow
 def test_published_files_agree_with_pandas(shared):
     folder = shared / "reference-data/as-published"
     fao = read_table(folder / "fishstatj.csv").filter(regex=r"\]$")

@@ -17,6 +17,8 @@ from fishlib.numerics.control import checking, direct, sweep
 from fishlib.numerics.estimation import tightening
 from fishlib.numerics.stepping import pace, pulses
 
+pytestmark = pytest.mark.slow
+
 YEARS = np.arange(8.0)
 GROWTH = pd.DataFrame({"x": 100 / (1 + 9 * np.exp(-YEARS))}, YEARS)
 

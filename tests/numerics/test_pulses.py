@@ -13,6 +13,8 @@ import fishlib as fl
 from fishlib.numerics import clock
 from fishlib.numerics.stepping import pulses
 
+pytestmark = pytest.mark.slow
+
 GROWTH, LOSS, HORIZON = 0.01, 0.5, 100
 AT, WIDTH = 50.3331, 0.004
 TENT = np.array([-1, 0, 1])
@@ -118,7 +120,7 @@ def test_a_pulse_of_minutes_on_a_calendar(name):
     assert_allclose([path.x.iloc[-1], runs.x.iloc[-1]], LEFT, rtol=1e-6)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("stair", [np.floor, round])
 def test_one_stair_among_thousands(stair):
     model = spill(lambda t, a, w: stair((t - a) / w) == 0)(at=1950 + AT)
@@ -129,9 +131,7 @@ def test_one_stair_among_thousands(stair):
 DAYS = [int, math.floor, lambda t: np.floor(t).astype(int)]
 
 
-@pytest.mark.parametrize(
-    "day", [DAYS[0], pytest.param(DAYS[2], marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("day", [DAYS[0], DAYS[2]])
 def test_one_day_in_a_table_of_days(day):
     deaths = np.where(np.arange(3651) == 1837, 365 * LOSS, 0)
     model = flow(lambda t, x, u: -deaths[day(365 * t)] * x)
@@ -246,14 +246,12 @@ def test_optimize(name, method):
     assert best.value == pytest.approx(LEFT, rel=1e-6)
 
 
-@pytest.mark.slow
 def test_each_scenario_has_its_own_pulse():
     problem = kept(spill(SHAPES["where"])())
     found = fl.scenarios(problem, [{"at": 20.1234}, {"at": 200}])
     assert_allclose([best.value for best in found], [LEFT, math.e], rtol=1e-6)
 
 
-@pytest.mark.slow
 def test_optimize_through_a_season_that_names_no_moment():
     model = spill(SEASONS["cosine"])(at=0.3125, width=0.01, height=LOSS)
     assert fl.optimize(kept(model)).value == pytest.approx(LEFT, rel=1e-6)

@@ -14,6 +14,8 @@ from numpy.testing import assert_allclose
 import fishlib as fl
 from fishlib.numerics.stepping.single import Run
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_total_that_grows_from_almost_nothing_then_cancels():
     model = flow(lambda t, x, u: [1 + 0 * x[0]])

@@ -11,7 +11,10 @@ sys.path.insert(0, str(Path(__file__).parents[2]))
 from benchmarks.__main__ import main
 from benchmarks.measure import STATUS, Row, peak_memory
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning"),
+]
 
 
 def test_peak_memory_sees_an_array_that_is_freed_again():

@@ -8,9 +8,10 @@ import changes
 import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook
+from samples import sampled
 
 NOTEBOOKS = sorted(changes.CHAPTERS.glob("*/*.ipynb"))
-QUICK = "surplus_production"  # the others run in CI
+PRIMER = changes.CHAPTERS / "primer/surplus_production.ipynb"
 
 
 def attempt(path, *options):
@@ -19,11 +20,7 @@ def attempt(path, *options):
 
 
 @pytest.mark.parametrize(
-    "path",
-    [
-        pytest.param(p, id=p.stem, marks=[] if p.stem == QUICK else pytest.mark.slow)
-        for p in NOTEBOOKS
-    ],
+    "path", sampled(NOTEBOOKS, [PRIMER], NOTEBOOKS[::11], id=lambda path: path.stem)
 )
 def test_a_changed_input_runs_to_the_end(path):
     ((name, value),) = (
@@ -33,15 +30,16 @@ def test_a_changed_input_runs_to_the_end(path):
     assert result.returncode == 0, result.stdout + result.stderr
 
 
+@pytest.mark.slow
 def test_the_primer_follows_large_changes_and_denies_nothing_true(tmp_path):
-    path = changes.CHAPTERS / f"primer/{QUICK}.ipynb"
-    result = attempt(path, "--set=r=0.1", "--set=K=200", "--pictures", tmp_path)
+    result = attempt(PRIMER, "--set=r=0.1", "--set=K=200", "--pictures", tmp_path)
     assert result.returncode == 0 and "no longer" not in result.stdout, result.stdout
     assert "The peak is 5 kt a year, from a stock of 100 kt" in next(
         tmp_path.glob("*.md")
     ).read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_a_crash_under_a_change_is_found(tmp_path):
     cells = [new_code_cell("n = 4", metadata={"tags": ["parameters"]})]
     cells.append(new_code_cell("1 / (n - 3)"))

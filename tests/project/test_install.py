@@ -155,7 +155,8 @@ def test_the_library_and_notebooks_pass_on_the_lowest_versions(repository, tmp_p
     testing = ["pytest", "nbval", "openpyxl", "-e", repository]
     python = install(tmp_path, "--compile", *lowest, *testing) / "python"
     library = [path for path in repository.glob("tests/*/") if path.name not in OUTER]
-    run(repository, python, "-m", "pytest", "-q", "chapters", *library)
+    options = ["-q", "-m", "not exhaustive"]
+    run(repository, python, "-m", "pytest", *options, "chapters", *library)
 
 
 @pytest.mark.exhaustive

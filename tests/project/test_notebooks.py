@@ -81,6 +81,7 @@ def test_the_contents_list_every_page():
     assert sorted(listed) == sorted(pages)
 
 
+@pytest.mark.slow
 def test_nbval_notices_a_changed_digit(tmp_path):
     def cell(stored):
         output = new_output("stream", name="stdout", text=f"{stored}\n")

@@ -68,6 +68,7 @@ def test_years_across_the_top_keep_their_flags(tmp_path, monkeypatch, text):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["fishstatj.csv", "flag-columns.csv", "flags-in-cells.tsv"]
 )
@@ -188,6 +189,7 @@ def has_plan(text):
     return "The best plan" in text
 
 
+@pytest.mark.slow
 def test_the_notebook_shows_names_as_typed_and_uses_those_it_is_given(
     run_notebook, tmp_path
 ):

@@ -13,6 +13,8 @@ from stored_format import RELEASES
 
 from fishbook.commands import COMMANDS
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 #: Prints the arguments of each public function, class and method of the modules named.
 SURVEY = """

@@ -7,6 +7,7 @@ import sys
 
 import nbformat
 import pytest
+from samples import sampled
 from stored_format import CLAIMS_COLUMNS, FIGURE_COLUMNS, RELEASES
 
 from fishbook.commands import main
@@ -104,13 +105,7 @@ def test_an_assignments_file_sets_the_same_questions(
     assert sources(tmp_path) == sources(old_homework) != {}
 
 
-@pytest.mark.parametrize(
-    "number",
-    [
-        pytest.param(n, marks=pytest.mark.slow if n == 1 else pytest.mark.exhaustive)
-        for n in range(1, 7)
-    ],
-)
+@pytest.mark.parametrize("number", sampled(range(1, 7), slow=[1]))
 def test_the_key_of_written_homework_earns_full_marks(old_homework, number, tmp_path):
     (folder,) = old_homework.glob(f"{number}-*/autograder")
     (key,), (grader,) = folder.glob("*.ipynb"), folder.glob("*.zip")

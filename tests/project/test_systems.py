@@ -4,12 +4,14 @@ import os
 import shutil
 import subprocess
 import sys
+from itertools import product
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
 
 import pandas as pd
 import pytest
 import yaml
+from samples import sampled
 
 from fishbook.site import parallel
 from fishlib import book
@@ -30,9 +32,13 @@ def git(folder, *arguments):
     return subprocess.check_output(command, cwd=folder, encoding="utf-8").strip()
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("python", ["3.11", "3.12", "3.13", "3.14", "3.15"])
-@pytest.mark.parametrize("platform", PLATFORMS)
+@pytest.mark.parametrize(
+    ("platform", "python"),
+    sampled(
+        product(PLATFORMS, ["3.11", "3.12", "3.13", "3.14", "3.15"]),
+        slow=[("x86_64-pc-windows-msvc", "3.11"), ("aarch64-apple-darwin", "3.14")],
+    ),
+)
 def test_every_pin_has_a_wheel(platform, python):
     command = [sys.executable, "-m", "uv", "pip", "compile", "pyproject.toml"]
     command += ["--extra=book", "--extra=dev", "-c", "constraints.txt"]

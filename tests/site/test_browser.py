@@ -10,6 +10,7 @@ import os
 import re
 from contextlib import contextmanager
 from functools import cache
+from itertools import product
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
@@ -18,12 +19,17 @@ import yaml
 from axe_playwright_python.sync_playwright import Axe
 from bs4 import BeautifulSoup
 from playwright.sync_api import expect
+from samples import sampled
+
+pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[2]
 TOC = (ROOT / "_toc.yml").read_text("utf-8")
 PAGES = [f"{name}.html" for name in re.findall(r"(?:root|file): (\S+)", TOC)]
 PAPERS = ["gonzalez", "shalsh", "petaratip", "ladino", "varga"]
 KINDS = "chapters/index|errata|gallery|optimal_harvest|homework"  # a page of each
+SAMPLE = [name for name in PAGES if re.search(KINDS, name)]
+LESSON = "chapters/shalsh/optimal_harvest.html"
 PHONE = {"viewport": {"width": 390, "height": 800}, "has_touch": True}
 WIDE = {"viewport": {"width": 1280, "height": 800}}
 DARK = {**WIDE, "color_scheme": "dark"}
@@ -113,13 +119,7 @@ def first_with(site, selector, chapter=""):
     return found[0]
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        pytest.param(name, marks=[] if re.search(KINDS, name) else pytest.mark.slow)
-        for name in [*PAGES, "search.html"]
-    ],
-)
+@pytest.mark.parametrize("name", sampled([*PAGES, "search.html"], slow=SAMPLE))
 def test_page(visit, name):
     with visit(name) as page:
         assert page.evaluate(SIDEWAYS) == [0, 0, 0]
@@ -144,19 +144,14 @@ def test_page(visit, name):
 
 
 @pytest.mark.parametrize(
-    ("name", "options"),
-    [
-        pytest.param(PAGES[0], {}, id="front"),
-        *(pytest.param(n, {}, id=n, marks=pytest.mark.slow) for n in PAGES[1:]),
-        *(
-            pytest.param(n, DARK, id=f"{n}-dark", marks=pytest.mark.slow)
-            for n in PAGES
-            if re.search(KINDS, n)
-        ),
-    ],
+    ("name", "scheme"),
+    sampled(
+        [*product(PAGES, ["light"]), *product(SAMPLE, ["dark"])],
+        slow=[(PAGES[0], "light"), (LESSON, "light"), (LESSON, "dark")],
+    ),
 )
-def test_page_meets_wcag_aa(visit, name, options):
-    with visit(name, **options) as page:
+def test_page_meets_wcag_aa(visit, name, scheme):
+    with visit(name, **(DARK if scheme == "dark" else {})) as page:
         page.evaluate(OPEN_ALL)
         page.wait_for_function(
             "document.getAnimations().every(a => a.playState != 'running')"

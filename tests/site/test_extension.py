@@ -13,6 +13,8 @@ from bs4 import BeautifulSoup
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from stored_format import CLAIMS_COLUMNS, FIGURE_COLUMNS
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 PAPER = """
 name = "Cod and Hake"
@@ -211,7 +213,6 @@ def test_only_a_page_with_a_slider_loads_plotly(tiny):
     assert plot["layout"]["yaxis"]["title"]["text"] == "</script>"
 
 
-@pytest.mark.slow
 def test_latex_has_claims_and_pictures_of_sliders(tiny, build, tmp_path):
     result = build(tiny, "-W", "--builder=latex", "--path-output", tmp_path)
     assert result.returncode == 0, result.stderr
@@ -224,7 +225,6 @@ def test_latex_has_claims_and_pictures_of_sliders(tiny, build, tmp_path):
     )
 
 
-@pytest.mark.slow
 def test_a_rebuild_updates_the_summaries_on_unchanged_pages(tiny, build, tmp_path):
     folder = shutil.copytree(tiny, tmp_path / "copy", ignore=lambda *_: ["_build"])
     assert build(folder, "-W").returncode == 0
@@ -246,7 +246,6 @@ def test_a_rebuild_updates_the_summaries_on_unchanged_pages(tiny, build, tmp_pat
         ),
     ],
 )
-@pytest.mark.slow
 def test_a_missing_or_duplicate_claim_fails_even_a_lenient_build(
     tmp_path, build, cells, message
 ):
@@ -275,7 +274,6 @@ def test_no_launch_button_without_an_address(tiny):
     assert not (tiny / "_build/colab").exists()
 
 
-@pytest.mark.slow
 def test_an_address_turns_on_binder_and_colab(tmp_path, build):
     url = "https://github.com/owner/name"
     result = build(write_book(tmp_path, [SUM, PRODUCT, *EXTRAS], url + ".git"), "-W")
@@ -294,7 +292,6 @@ def test_an_address_turns_on_binder_and_colab(tmp_path, build):
     ]
 
 
-@pytest.mark.slow
 def test_an_address_off_github_is_refused(tmp_path, build):
     result = build(write_book(tmp_path, [], "owner/name"))
     assert result.returncode != 0

@@ -10,7 +10,7 @@ from scipy.integrate import quad
 
 import fishlib as fl
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
 
 
 def test_a_catch_within_the_stock():

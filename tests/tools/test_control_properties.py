@@ -18,6 +18,8 @@ from fishlib.numerics.control.plans import whole_leg
 from fishlib.numerics.control.refinement import interval_errors
 from fishlib.numerics.control.sweep import Sweep
 
+pytestmark = pytest.mark.slow
+
 seeds = pytest.mark.parametrize("seed", range(8))
 both = pytest.mark.parametrize("method", ["direct", "sweep"])
 

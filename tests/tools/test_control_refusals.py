@@ -21,6 +21,8 @@ from examples import flow
 import fishlib as fl
 from fishlib.models.schaefer import Schaefer
 
+pytestmark = pytest.mark.slow
+
 both = pytest.mark.parametrize("method", ["direct", "sweep"])
 
 

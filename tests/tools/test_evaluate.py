@@ -46,6 +46,7 @@ def test_evaluate_a_sequence_on_a_map():
 QUOTA = one_stock(lambda x, u: logistic(x) - u, lambda x, u: u, 50, 50)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("control", [30, fl.Rule(lambda t, x: 30), lambda t: 30])
 def test_nothing_is_paid_for_a_catch_from_an_empty_sea(control):
     gone = quad(lambda x: 1 / (30 - logistic(x)), 0, 50)[0]

@@ -83,6 +83,7 @@ CASES = {  # the truth, its start, the times, the hint, and the states observed
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_exact_data_give_the_truth_from_a_poor_hint(case):
     truth, start, times, hint, seen = CASES[case]
@@ -259,6 +260,7 @@ def test_gause(shared, species, capacity, rate):
     assert (round(fitted.model.K, 1), round(fitted.model.r, 3)) == (capacity, rate)
 
 
+@pytest.mark.slow
 def test_a_model_that_suits_the_data_badly_still_gets_its_best_fit(shared):
     table = pd.read_csv(shared / "reference-data/huffaker_mites.csv", index_col=[0, 1])
     mites = table.loc[60].set_axis(["x", "y"], axis=1)

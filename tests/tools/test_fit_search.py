@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from fit_problems import YEARS, misfit, seeded, student
+from samples import sampled
 
 import fishlib as fl
 
@@ -51,15 +52,7 @@ LEAST = {
 QUICK = [("gompertz", 2), ("quota", 1), ("chaos", 1), ("beverton", 3), ("stiff", 2)]
 
 
-@pytest.mark.parametrize(
-    ("name", "seed"),
-    [
-        pytest.param(
-            name, seed, marks=[] if (name, seed) in QUICK else pytest.mark.slow
-        )
-        for name, seed in LEAST
-    ],
-)
+@pytest.mark.parametrize(("name", "seed"), sampled(LEAST, QUICK))
 def test_no_recorded_fit_gets_worse(name, seed):
     arguments = seeded(name, seed)
     fitted = fl.fit(**arguments)

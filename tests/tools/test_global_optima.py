@@ -14,8 +14,9 @@ from control_problems import (
     one_stock,
     shalsh,
 )
-from examples import flow, mapping, seeds, steered
+from examples import flow, mapping, steered
 from pytest import approx
+from samples import sampled
 
 import fishlib as fl
 
@@ -64,6 +65,7 @@ LAKE = one_stock(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "method", "value", "lesser"),
     [
@@ -99,6 +101,7 @@ def test_a_problem_with_one_peak_is_quiet(problem):
         assert fl.optimize(problem).other_peaks == ()
 
 
+@pytest.mark.slow
 def test_scenarios_do_not_depend_on_their_order():
     changes = [{"start": [x]} for x in (21, 25)]
     forth, back = (fl.scenarios(allee(), changes[::way]) for way in (1, -1))
@@ -126,6 +129,7 @@ def test_rivals_find_the_higher_peak_with_more_states(method, single, value):
     assert fl.optimize(problem, method).value == approx(value, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [(21, 15), (20, 30), (14, 19, 55)])
 def test_separate_stocks_earn_the_sum_of_their_own_optima(start):
     """Each stock has its own choice: to be kept, or to be fished out, and when."""
@@ -151,6 +155,7 @@ def test_a_peak_on_a_threshold_of_a_map():
     assert fl.optimize(problem).value == approx(value, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_peak_on_a_kink_of_a_flow():
     """The market takes a catch of 10 and no more, which the stock can always give."""
     problem = one_stock(
@@ -275,7 +280,9 @@ def random_flow(seed):
     return problem, fl.Steps(times, steps)
 
 
-@pytest.mark.parametrize("seed", [*seeds({0, 5, 10, 13, 18}, 40), 210, 507])
+@pytest.mark.parametrize(
+    "seed", sampled([*range(40), 210, 507], quick=[0, 5, 10], slow=[13, 18, 210, 507])
+)
 def test_random_maps_against_a_dynamic_programme(seed):
     problem, attainable = random_map(seed)
     if attainable == -np.inf:  # the stock sinks below its floor whatever is done
@@ -287,7 +294,7 @@ def test_random_maps_against_a_dynamic_programme(seed):
     assert fl.evaluate(problem, best.path) == approx(best.value, rel=1e-6)
 
 
-@pytest.mark.parametrize("seed", seeds({0, 2}, 12))
+@pytest.mark.parametrize("seed", sampled(range(12), quick=[0], slow=[2]))
 def test_random_flows_against_a_dynamic_programme(seed):
     problem, steps = random_flow(seed)
     attainable = fl.evaluate(problem, steps)
@@ -323,7 +330,9 @@ def test_a_fixed_cost_of_any_fishing_is_a_threshold():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("limits", [(0.313, 0.577), (0.09, 0.94), (0.71, 0.48)])
+@pytest.mark.parametrize(
+    "limits", [(0.313, 0.577), (0.09, 0.94), (0.71, 0.48), (0.548, 0.046)]
+)
 @pytest.mark.parametrize("states", ["x", "xy"])
 def test_narrowing_follows_a_peak_out_of_its_first_corridor(limits, states):
     """Two catches are paid only up to their limits, which a coarse grid misses."""

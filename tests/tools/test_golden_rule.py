@@ -12,6 +12,8 @@ from scipy.optimize import minimize_scalar
 
 import fishlib as fl
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     "problem",

@@ -25,6 +25,8 @@ from scipy.optimize import brentq
 
 import fishlib as fl
 
+pytestmark = pytest.mark.slow
+
 both = pytest.mark.parametrize("method", ["direct", "sweep"])
 
 
@@ -389,7 +391,7 @@ def test_a_singular_arc_at_a_tolerance_near_the_solvers_own():
 
 @pytest.mark.parametrize(
     ("growth", "discount", "horizon"),
-    [(0.15, 0.03, 200), pytest.param(0, 0.1, 400, marks=pytest.mark.slow)],
+    [(0.15, 0.03, 200), (0, 0.1, 400)],
 )
 def test_a_stock_that_spans_many_powers_of_ten(growth, discount, horizon):
     """With a logarithm for utility, consumption grows at growth less discount."""

@@ -30,6 +30,7 @@ def test_discrete_regulator(method):
     assert (13 * best.shadow_prices.x).tolist() == approx([-42, -16, -6, -2])
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize(
     ("discount", "periods"), [(0.25, 1), (0.25, 6), (0.5, 120), (9, 20)]
@@ -59,6 +60,7 @@ def test_shalsh(most, value):
     assert fl.evaluate(shalsh(most), sweep.path) == approx(sweep.value, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_a_dying_population_keeps_its_shadow_price():
     direct, sweep = (fl.optimize(shalsh(0.45, 400), m) for m in ("direct", "sweep"))
     assert direct.path.y.iloc[-1] < 1e-15

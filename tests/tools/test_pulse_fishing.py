@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from examples import mapping, seeds
+from examples import mapping
 from pulse_problems import age_classes, by_quota, neighbours, separate_stocks
 from pytest import approx
+from samples import sampled
 
 import fishlib as fl
 
@@ -24,7 +25,7 @@ def two_stocks(rhs):
     return mapping(rhs, states=("x", "y"), controls=("u", "v"))
 
 
-@pytest.mark.parametrize("seed", seeds({0, 14}, 48))
+@pytest.mark.parametrize("seed", sampled(range(48), quick=[0], slow=[14]))
 @pytest.mark.parametrize("kind", list(NEAR_MISSES))
 def test_seeded_problems_against_an_independent_search(kind, seed):
     problem, attainable = kind(seed)
@@ -45,6 +46,7 @@ def test_a_peak_on_two_thresholds_comes_with_a_warning_and_no_prices():
     assert best.shadow_prices.isna().all(axis=None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [(45, 22.5), (30, 15), (50, 0.5)])
 def test_doomed_stocks_are_taken_at_once_by_quota(start):
     """Each trip has a fixed cost, and each catch must be within its stock."""
@@ -60,6 +62,7 @@ def test_doomed_stocks_are_taken_at_once_by_quota(start):
     assert fl.optimize(problem).value == approx(at_once, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("windfall", "most"),
     [

@@ -10,16 +10,15 @@ import pandas as pd
 import pytest
 from control_problems import recorded
 from pytest import approx
+from samples import sampled
 
 import fishlib as fl
 
 ANSWERS = pd.read_csv(Path(__file__).with_name("control_answers.csv"), index_col=0)
 PROBLEMS = recorded()
 # The labs, which come first, and a sample of the rest run every time.
-CASES = [
-    pytest.param(name, marks=[pytest.mark.slow] if i >= 14 and i % 11 else [])
-    for i, name in enumerate(ANSWERS.index)
-]
+NAMES = list(ANSWERS.index)
+CASES = sampled(NAMES, quick=NAMES[:14] + NAMES[::11])
 
 
 @pytest.mark.parametrize("method", ["direct", "sweep"])

@@ -11,6 +11,8 @@ from numpy.testing import assert_allclose
 import fishlib as fl
 from fishlib.models.schaefer import Schaefer
 
+pytestmark = pytest.mark.slow
+
 FISHERY = Schaefer(q=1)
 PAIR = flow(lambda t, x, u: [-u[0] * x[0], -u[1] * x[1]], ("a", "b"), ("e", "f"))
 
@@ -207,9 +209,7 @@ def in_season(t):
 @pytest.mark.parametrize(
     "control",
     [
-        pytest.param(
-            fl.Rule(lambda t, x: 0.5 if in_season(t) else 0), marks=pytest.mark.slow
-        ),
+        fl.Rule(lambda t, x: 0.5 if in_season(t) else 0),
         fl.Rule(lambda t, x: np.where(in_season(t), 0.5, 0)),
         lambda t: 0.5 * in_season(t),
     ],
@@ -220,7 +220,6 @@ def test_an_undeclared_season_shorter_than_a_step_is_not_missed(control):
     assert path.x[100] == pytest.approx(100 * np.exp(-2.5), rel=1e-6)
 
 
-@pytest.mark.slow
 def test_a_season_that_opens_only_for_a_large_stock_is_not_missed():
     model = flow(lambda t, x, u: 1 - u, ("x",), ("u",))
     rule = fl.Rule(lambda t, x: np.where(in_season(t) & (x > 71), 2, 0))

@@ -36,6 +36,7 @@ def test_one_hard_member_is_not_averaged_away():
     assert runs.revenue[1] == pytest.approx(-617.1024, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_each_member_has_its_own_caps_and_seasons():
     season = fl.Season(opens=3, length=9, year=12, reset={"E": 75})
     over = {"tau": [0, 20, 40, 55], "cap": [0, 30, 150, 3743, np.inf]}
@@ -100,6 +101,7 @@ class Orbit(fl.Flow):
         return [x[0] * (self.a - x[1]), x[1] * (x[0] - 1)]
 
 
+@pytest.mark.slow
 def test_errors_do_not_pile_up_over_many_cycles():
     assert_same_as_alone(Orbit(), [3, 1], [0, 350, 700], None, {"a": [1, 1.5]})
 

@@ -14,6 +14,8 @@ from pytest import approx
 import fishlib as fl
 from fishlib.models.schaefer import Schaefer
 
+pytestmark = pytest.mark.slow
+
 both = pytest.mark.parametrize("method", ["direct", "sweep"])
 LADINO = [{}] + [
     {name: value}

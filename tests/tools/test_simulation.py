@@ -152,6 +152,7 @@ def test_a_run_that_breaks_down_raises(model):
         fl.simulate(model, [1], 5)
 
 
+@pytest.mark.slow
 def test_an_endless_oscillation_is_refused():
     spring = flow(lambda t, x, u: [x[1], -x[0]], ("x", "v"), signed=("x", "v"))
     with pytest.raises(fl.ConvergenceError, match="shorten times"):

@@ -54,7 +54,7 @@ def as_planned(e: Equations, leg: Leg, plan: Plan) -> Solution:
     """The solution that a plan claims."""
     times = plan.times if e.discrete else _rows(plan)
     x, u, prices = plan.at(times)
-    u = np.clip(u, leg.low[:, None], leg.high[:, None])
+    u = leg.within_bounds(u)
     x[e.populations] = np.maximum(x[e.populations], 0)
     if e.discrete:
         times, u[:, -1] = times.astype(int), np.nan

@@ -53,6 +53,10 @@ class Leg:
         """The leg with nothing paid for the state in which it ends."""
         return replace(self, p=np.r_[self.p[:-1], 0])
 
+    def within_bounds(self, u: Array) -> Array:
+        """Controls, which lie along the first axis, each clipped to its bounds."""
+        return np.clip(u.T, self.low, self.high).T
+
     def weight(self, times: Any) -> Any:
         """The discount factor, from the beginning of the leg."""
         return np.exp(-self.rate * (times - self.first))

@@ -41,7 +41,7 @@ def interval_errors(e: Equations, leg: Leg, plan: Plan, linear: Any) -> Array:
     # Move each control in turn by a Newton step, and by half of one, as far as allowed.
     reach = np.where(linear[:, None], _reach(leg, plan, u), np.inf)
     move = np.clip(np.nan_to_num(slope / np.abs(curvature)), -reach, reach)
-    move = np.clip(u + move, leg.low[:, None], leg.high[:, None]) - u
+    move = leg.within_bounds(u + move) - u
     gap = np.zeros_like(value)
     for mine in np.eye(e.m)[:, :, None]:
         step = mine * move * _allowed(e, leg, times, x, u, mine * move)

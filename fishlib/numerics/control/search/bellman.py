@@ -82,7 +82,7 @@ def survey(
     for _ in range(WIDENINGS):
         grid, low, high = _states(e, leg, guess, known, int(points[0]))
         most = HEADROOM * np.max([_usual(e, guess, plan) for plan in known], axis=0)
-        levels = _controls(leg, most, int(points[1]))
+        levels = _controls(leg, guess.scales.u, most, int(points[1]))
         stages = [Stage(grid, levels)] * len(times)
         plan = _solve(e, leg, guess, times, stages, changing=e.uses_time)
         if plan is None:
@@ -110,7 +110,7 @@ def narrowed(e: Equations, leg: Leg, guess: Guess, plan: Plan) -> Plan | None:
     def improved(plan: Plan, width: float) -> Plan:
         grids = np.maximum(at_mesh(plan.x).T + width * x_offsets, _lowest(e))
         levels = plan.u[:, :, :1] + width * u_offsets[:, None]
-        levels = np.clip(levels.T, leg.low, leg.high).transpose(1, 2, 0)
+        levels = leg.within_bounds(levels).swapaxes(0, 1)  # by stage
         stages = list(map(Stage, map(np.unique, grids), [*levels, levels[-1]]))
         found = _solve(e, leg, guess, plan.times, stages, changing=True)
         return found if found and found.value > plan.value else plan
@@ -153,17 +153,18 @@ def _usual(e: Equations, guess: Guess, plan: Plan) -> Array:
     )
 
 
-def _controls(leg: Leg, most: Array, count: int) -> Array:
-    """Controls to try, a column each. They lie evenly up to ``most``, and spread by
-    equal factors from near zero to far beyond it.
+def _controls(leg: Leg, typical: Array, most: Array, count: int) -> Array:
+    """Controls to try, a column each. They lie evenly up to ``most``, more closely
+    around the ``typical`` size, and thinly both near zero and beyond.
     """
     combinations = count * PER_CONTROL ** (len(most) - 1)
     count = max(round(combinations ** (1 / len(most))), 2)  # even levels of each
     spread = np.geomspace(*OUTSKIRTS, count // 2)
-    levels = []
-    for far, low, high in zip(most, leg.low, leg.high, strict=True):
+    levels, nearest = [], HEADROOM * typical
+    for near, far, low, high in zip(nearest, most, leg.low, leg.high, strict=True):
         even = np.linspace(max(low, -far), min(high, far), count)
-        level = np.r_[even, 0, far * spread, -far * spread]
+        close = np.linspace(max(low, -near), min(high, near), count // 2)
+        level = np.r_[even, close, 0, far * spread, -far * spread]
         levels.append(np.unique(np.clip(level, low, high)))
     return np.array(list(product(*levels))).T
 

@@ -64,8 +64,7 @@ def rival_plans(e: Equations, leg: Leg, guess: Guess, base: Plan) -> list[Plan]:
 def _levels(e: Equations, leg: Leg, guess: Guess) -> Levels:
     steady = guess.plan.u[:, 0, 0]
     least, rest, firm, hard = (
-        np.clip(factor * guess.scales.u, leg.low, leg.high)
-        for factor in (-HARD, 0, FIRM, HARD)
+        leg.within_bounds(factor * guess.scales.u) for factor in (-HARD, 0, FIRM, HARD)
     )
     gentle = rest + GENTLE * (steady - rest)
     firm = np.minimum(firm, steady + SPARING * (hard - steady))
@@ -83,7 +82,7 @@ def _branches(e: Equations, leg: Leg, guess: Guess, base: Plan, level: Levels) -
     firm = np.minimum(level.firm, SPARING * top)
     whole = np.linspace(level.least, top, BRANCHES)
     low = np.linspace(level.rest, firm, LOW_BRANCHES)
-    return np.clip(np.vstack([whole, low]), leg.low, leg.high).T
+    return leg.within_bounds(np.vstack([whole, low]).T)
 
 
 def _families(e: Equations, leg: Leg, times: Array, level: Levels) -> list[Array]:

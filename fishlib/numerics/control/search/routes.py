@@ -94,8 +94,7 @@ def narrowed_route(e: Equations, leg: Leg, guess: Guess, start: Plan) -> Plan | 
     sizes = guess.scales.of(start).u[:, None, None]
 
     def improved(plan: Plan, width: float) -> Plan:
-        levels = plan.u[:, :, :1] + width * sizes * ACROSS
-        levels = np.clip(levels.T, leg.low, leg.high).T
+        levels = leg.within_bounds(plan.u[:, :, :1] + width * sizes * ACROSS)
         return _sweep(e, leg, guess, plan, levels, merging)
 
     first = _admissible(e, leg, guess, start, merging)
@@ -117,7 +116,7 @@ def _admissible(
         return trial
     u = plan.u[:, :, :1]
     u = np.where(np.abs(u) > NOISE * guess.scales.u[:, None, None], u, 0)
-    options = np.clip((u * SHAVED).T, leg.low, leg.high).T
+    options = leg.within_bounds(u * SHAVED)
     return _best_route(e, leg, guess, plan.times, options, merging) or trial
 
 
