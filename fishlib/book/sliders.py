@@ -55,12 +55,13 @@ def slider(
     known([over, x, *y], list(runs.columns), "runs")
     within_limit(len(runs) * len(y), MAX_POINTS, "runs", "points")
     across, up = _axis(runs[[x]], x), _axis(runs[list(y)], ylabel)
+    groups = runs.groupby(over, observed=True)
     frames = {
         value: {
             "x": [_rounded(rows[x], across)] * len(y),
             "y": [_rounded(rows[column], up) for column in y],
         }
-        for value, rows in runs.groupby(over, observed=True)
+        for value, rows in groups
     }
     values = np.array(list(frames))
     active = 0 if start is None else int(np.abs(values - start).argmin())
@@ -94,7 +95,7 @@ def slider(
     }
     config = {"displayModeBar": False, "responsive": True}
     plot = {"data": traces, "layout": layout, "config": config}
-    still = _still(runs, over, x, y, ylabel, values[active])
+    still = _still(groups, over, x, y, ylabel, values[active])
     data = {PLOTLY: plot, "image/png": picture(still), "text/plain": note["alt"]}
     if "google.colab" in sys.modules:  # which draws Plotly only from a web page
         from plotly.io import to_html
@@ -107,11 +108,11 @@ def slider(
 
 
 def _still(
-    runs: pd.DataFrame, over: str, x: str, y: Mapping[str, str], ylabel: str, at: float
+    groups: Any, over: str, x: str, y: Mapping[str, str], ylabel: str, at: float
 ) -> Figure:
     """The curves of every position, faint but for the one that the slider starts at."""
     fig, ax = panels()
-    for value, rows in runs.groupby(over, observed=True):
+    for value, rows in groups:
         hidden, alpha = ("", 1) if value == at else ("_", 0.15)
         for column, quantity in y.items():
             label = f"{hidden}{column} ({over}: {value:.4g})"

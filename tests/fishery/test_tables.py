@@ -8,7 +8,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from fishlib import read_table
-from fishlib.fishery.tables import files, sources, workbooks
+from fishlib.fishery.tables import sources, workbooks
 
 CLEAN = "año,catch,cpue\n1990,2300.5,0.125\n1991,640,\n1992,1075,-1.5\n"
 TABLE = pd.DataFrame(
@@ -213,7 +213,7 @@ def test_workbook_errors_name_the_cell(workbook, cell, message):
 def test_size_limits(read, tmp_path, monkeypatch):
     monkeypatch.setattr(sources, "MAX_MB", 1)
     monkeypatch.setattr(workbooks, "MAX_UNPACKED_MB", 1)
-    monkeypatch.setattr(files, "MAX_CELLS", 8)
+    monkeypatch.setattr("fishlib.fishery.tables.headings.MAX_CELLS", 8)
     with pytest.raises(ValueError, match="limit of 1 MB"):
         read("1,2\n" * 300_000)
     with pytest.raises(ValueError, match="limit of 8 cells"):

@@ -38,6 +38,10 @@ class Row(NamedTuple):
     cells: list[Cell]
     width: int  # how many cells the line of text had, with the empty ones
 
+    def filled(self) -> list[Cell]:
+        """The cells that are not empty."""
+        return [cell for cell in self.cells if cell != ""]
+
     def at(self, position: int) -> Cell:
         """A cell, which is empty if the row does not reach it."""
         return self.cells[position] if 0 <= position < len(self.cells) else ""

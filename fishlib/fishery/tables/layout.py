@@ -109,7 +109,7 @@ def find_header(rows: list[Row]) -> int | None:
     """The position of the row of names: the fullest row of words above the data."""
     best, top, in_data = None, (False, False, 0), False
     for i, row in enumerate(rows):
-        cells = [cell for cell in row.cells if cell != ""]
+        cells = row.filled()
         if not is_row_of_names(row):
             if is_number(cells[0]) and (len(cells) > 1 or best is None):
                 break
@@ -146,7 +146,7 @@ def data_rows(head: Row, rows: list[Row]) -> list[Row]:
     keyed, numbered = (key and len(names) > left + 1 for key in (keyed, numbered))
     end = len(rows)
     for i in range(len(rows) - 1, 0, -1):
-        first, *rest = (as_text(cell) for cell in rows[i].cells if cell != "")
+        first, *rest = map(as_text, rows[i].filled())
         if any(map(_FIGURE.match, rest)):
             first = mark_last(first)  # a starred row of data is no footnote
         says_total = any(map(_TOTAL.match, [first, *rest]))
@@ -170,7 +170,7 @@ def data_rows(head: Row, rows: list[Row]) -> list[Row]:
 
 def _is_total(row: Row, above: list[Row]) -> bool:
     """Whether a row that says "total" lacks the first row's labels, or adds up."""
-    first = next(as_text(cell) for cell in row.cells if cell != "")
+    first = as_text(row.filled()[0])
     gaps = (cell for j, cell in enumerate(above[0].cells) if row.at(j) == "")
     if _TOTAL.match(first) and not all(is_missing(c) or is_number(c) for c in gaps):
         return True

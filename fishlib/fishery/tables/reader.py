@@ -153,10 +153,6 @@ def read_table(
         head, rows, used, in_full = _table(kept, header)
         if not workbook:
             head = _aligned(head, rows, content, sep)
-        if max(len(row.cells) for row in [head, *rows]) * len(rows) > files.MAX_CELLS:
-            raise ValueError(
-                f"the table is over the limit of {files.MAX_CELLS:,} cells"
-            )
         positions, flags = headings.positions(head, rows)
 
         def place(name: str, i: int) -> str:

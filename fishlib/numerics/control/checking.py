@@ -55,7 +55,7 @@ def as_planned(e: Equations, leg: Leg, plan: Plan) -> Solution:
     times = plan.times if e.discrete else _rows(plan)
     x, u, prices = plan.at(times)
     u = leg.within_bounds(u)
-    x[e.populations] = np.maximum(x[e.populations], 0)
+    x = np.maximum(x, e.lowest)
     if e.discrete:
         times, u[:, -1] = times.astype(int), np.nan
     index, model = pd.Index(times, name="time"), e.problem.model
@@ -91,9 +91,8 @@ def confirmed(
         return None
     if _breaks_constraints(e, leg, times, x, planned, u, tolerance):
         return None
-    x[e.populations] = np.maximum(x[e.populations], 0)
     path = claim.path.copy()
-    path.iloc[:, : e.n] = x.T
+    path.iloc[:, : e.n] = np.maximum(x, e.lowest).T
     return replace(claim, value=float(value), path=path, error=float(claim.error + gap))
 
 

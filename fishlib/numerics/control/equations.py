@@ -44,6 +44,7 @@ class Equations:
         t, x, u, varying, f = trace(problem.model, varied)
         self.discrete = isinstance(problem.model, Map)
         self.populations = populations(problem.model)
+        self.lowest = np.where(self.populations, 0, -np.inf)[:, None]  # of each state
         self.n, self.m = x.numel(), u.numel()
 
         def formula(name: str) -> ca.SX:

@@ -106,7 +106,7 @@ class Task:
         return times, u.reshape(len(h), -1).T
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Trial:
     """A candidate: the states ``x`` at the nodes ``t``, and the unknowns ``v``."""
 

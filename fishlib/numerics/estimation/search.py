@@ -21,8 +21,12 @@ TIED = 1e-3  # costs this close belong to one minimum
 OUTCLASSED = 2  # a trial that costs this many times another is given up
 EXACT = 1e-8  # a cost per observation that no other start could usefully beat
 FEWEST_STARTS, AGREEING = 6, 3  # enough starts, and enough that find the best minimum
+ALIKE = 0.2  # the share by which the unknowns of one minimum may differ
 FINALISTS = 4  # the most minima to tighten
 COST = attrgetter("cost")
+
+#: Each start's minimum under its first penalty, and where that led under its last.
+Runs = dict[Trial, Trial]
 
 
 def best_fit(task: Task) -> Trial:
@@ -48,7 +52,7 @@ def _minima(task: Task) -> list[Trial]:
 
     Of equals the earliest stays, which is the nearest to the hint.
     """
-    found: list[Trial] = []
+    runs: Runs = {}
     random = np.random.default_rng(0)
     for k, start in enumerate(starts(task, random), 1):
         trial = replace(descend(task, start, *ROUGH), rough=False)
@@ -58,38 +62,39 @@ def _minima(task: Task) -> list[Trial]:
             trial, penalties = shot(task, trial, random), SHOT_PENALTIES
         first = descend(task, penalised(task, trial, penalties[0]), *FIRST)
         if np.isfinite(first.cost):
-            found.append(_followed(task, first, penalties[1:], found))
-            if _is_enough(task, found, k):
+            runs[first] = _followed(task, first, penalties[1:], runs)
+            if _is_enough(task, runs, k):
                 break
-    if not found:
+    if not runs:
         raise ConvergenceError(
             "the equations give no number at the observed states: look for a division "
             "by zero or the logarithm of zero, or give the model a better hint"
         )
     distinct: list[Trial] = []
-    for last in found:
+    for last in runs.values():
         if not any(_tied(last, old) for old in distinct):
             distinct.append(last)
     return sorted(distinct, key=COST)
 
 
-def _followed(
-    task: Task, trial: Trial, penalties: list[int], found: list[Trial]
-) -> Trial:
-    """Where a minimum goes as the penalty rises, until one ``found`` outclasses it."""
+def _followed(task: Task, trial: Trial, penalties: list[int], runs: Runs) -> Trial:
+    """Where a minimum goes as the penalty rises, which an earlier run may know."""
+    for first in runs:
+        if _tied(first, trial) and np.allclose(first.v, trial.v, ALIKE, 0):
+            return runs[first]
     for penalty in penalties:
         trial = descend(task, penalised(task, trial, penalty), *LATER)
-        if any(trial.cost > OUTCLASSED * other.cost for other in found):
+        if any(trial.cost > OUTCLASSED * other.cost for other in runs.values()):
             break  # the cost can only rise with the penalty
     return trial
 
 
-def _is_enough(task: Task, found: list[Trial], started: int) -> bool:
+def _is_enough(task: Task, runs: Runs, started: int) -> bool:
     """Whether the fit is exact, or several starts have found the best minimum."""
-    best = min(found, key=COST)
+    best = min(runs.values(), key=COST)
     if best.cost < EXACT * np.isfinite(task.y).sum():
         return True
-    agreeing = sum(_tied(other, best) for other in found)
+    agreeing = sum(_tied(other, best) for other in runs.values())
     return best.settled and agreeing >= AGREEING and started >= FEWEST_STARTS
 
 

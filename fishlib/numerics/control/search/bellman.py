@@ -108,7 +108,7 @@ def narrowed(e: Equations, leg: Leg, guess: Guess, plan: Plan) -> Plan | None:
     u_offsets = scales.u[:, None] * np.array(list(product(across, repeat=e.m))).T
 
     def improved(plan: Plan, width: float) -> Plan:
-        grids = np.maximum(at_mesh(plan.x).T + width * x_offsets, _lowest(e))
+        grids = np.maximum(at_mesh(plan.x).T + width * x_offsets, e.lowest)
         levels = plan.u[:, :, :1] + width * u_offsets[:, None]
         levels = leg.within_bounds(levels).swapaxes(0, 1)  # by stage
         stages = list(map(Stage, map(np.unique, grids), [*levels, levels[-1]]))
@@ -138,11 +138,7 @@ def _states(
     near = leg.start + np.outer([-1, 1], spread[spread < margin][::2]).ravel()
     ends = np.r_[low + spread, low - spread[spread > margin], leg.start, leg.end]
     grid = np.unique(np.r_[np.linspace(low, high, count), near, ends])
-    return grid[grid >= _lowest(e)], low, high
-
-
-def _lowest(e: Equations) -> float:
-    return 0 if e.populations[0] else -np.inf
+    return grid[grid >= e.lowest[0]], low, high
 
 
 def _usual(e: Equations, guess: Guess, plan: Plan) -> Array:
