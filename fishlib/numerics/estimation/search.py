@@ -13,7 +13,7 @@ from fishlib.numerics.estimation.starts import shot, starts
 from fishlib.numerics.estimation.tightening import penalised, tightened
 
 PENALTIES = [1, 3, 10, 30, 100, 300]
-SHOT_PENALTIES = [300, 300]  # for a first descent and a later one
+SHOT_PENALTIES = PENALTIES[-1:] * 2  # for a first descent and a later one
 #: The tolerance and the most steps of a start's rough, first and later descents.
 ROUGH, FIRST, LATER = (1e-3, 60), (1e-4, 40), (1e-5, 40)
 SHOT_EVERY = 3  # one start in so many skips the light penalties
