@@ -24,10 +24,11 @@ test: $(READY)
 test-all: $(READY)
 	$(PYTEST) -m '' $(ARGS)
 
-lint: $(READY)
+lint: $(READY) node_modules/.package-lock.json
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	npm run --silent lint
 
 lab: $(READY)
 	$(BIN)/python -m fishlib lab chapters $(ARGS)
@@ -69,6 +70,11 @@ homework: $(READY)
 constraints: $(READY)
 	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
 		--upgrade --no-annotate --no-header --quiet --output-file constraints.txt
+
+# Only the checks of the site's JavaScript need Node.
+node_modules/.package-lock.json: package.json package-lock.json
+	@command -v npm >/dev/null || { echo "make lint needs Node.js 18.18 or later, with npm."; exit 1; }
+	npm ci --silent --no-audit --no-fund
 
 $(READY): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("This needs Python 3.11 or later. Name one, as in: make PYTHON=python3.12")'

@@ -3,12 +3,13 @@ author: the fishlib contributors
 copyright: "2026"
 
 repository:
-  # Give the address, as https://github.com/OWNER/NAME, to turn on Binder and Colab.
+  # The address, as https://github.com/OWNER/NAME, turns on Binder and Colab.
+  # Leave it empty in a fork: its workflow on GitHub knows the address.
   url: ""
   branch: main
 
 only_build_toc_files: true
-exclude_patterns: [".*"]
+exclude_patterns: [".*", node_modules]
 
 bibtex_bibfiles: [chapters/references.bib]
 
@@ -37,6 +38,8 @@ sphinx:
   recursive_update: true
   config:
     language: en
+    # Fail if a series or an axis has no name, which a figure's CSV file needs.
+    refuse_nameless_data: true
     bibtex_reference_style: author_year
     bibtex_default_style: plain
     myst_heading_anchors: 3
@@ -58,6 +61,7 @@ sphinx:
     html_context:
       default_mode: auto  # or every page logs an error
     html_theme_options:
+      show_navbar_depth: 2  # every lesson is in the menu
       navbar_persistent: []  # or the menu does not open on a phone
     latex_elements:
       papersize: a4paper

@@ -4,8 +4,11 @@ import json
 from pathlib import Path
 
 import nbformat
+import zmq
+from jupyter_client import KernelManager
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
+from traitlets.config import Config
 
 from fishbook.files import as_file, files_in
 
@@ -17,6 +20,12 @@ def lab(folder: Path, *options: str) -> None:
     style = {"static_custom_path": [str(Path(__file__).parent / "lab")]}
     settings = ["--custom-css", f"--ServerApp.tornado_settings={style}"]
     LabApp.launch_instance([str(folder), *settings, *options])
+
+
+def kernel_config() -> Config:
+    """Encrypt what goes to and from a kernel, where Jupyter can. Otherwise it warns."""
+    can = hasattr(KernelManager, "transport_encryption") and zmq.has("curve")
+    return Config({"KernelManager": {"transport_encryption": "auto"} if can else {}})
 
 
 def refresh(path: Path) -> None:
@@ -31,7 +40,9 @@ def refresh(path: Path) -> None:
     for file in found:
         print(file, flush=True)
         notebook = nbformat.read(file, 4)
-        client = NotebookClient(notebook, record_timing=False, coalesce_streams=True)
+        client = NotebookClient(
+            notebook, record_timing=False, coalesce_streams=True, config=kernel_config()
+        )
         try:
             client.execute(cwd=str(file.parent))
         except CellExecutionError as error:

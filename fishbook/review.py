@@ -51,12 +51,18 @@ def _hidden(output: Mapping[str, Any]) -> Iterator[str]:
         if kind in ("figure", "slider"):
             yield f"{kind} {note['name']}"
             for panel in note.get("panels", []):
-                yield "  axes: {!r} and {!r}".format(*panel["labels"])
+                # An earlier release stored only each axis's own label.
+                labels = panel.get("labels") or map(_label, panel["axes"])
+                yield "  axes: {!r} and {!r}".format(*labels)
                 yield from (f"    {_series(series)}" for series in panel["series"])
         elif kind == "answer":
             yield f"answer {json.dumps(note, ensure_ascii=False, sort_keys=True)}"
         elif kind == "claim":
             yield f"claim {note['id']}, shows {note.get('shows') or 'no figure'}"
+
+
+def _label(axis: Mapping[str, Any]) -> str:
+    return next(filter(None, axis["labels"]), "")
 
 
 def _series(series: Mapping[str, str]) -> str:

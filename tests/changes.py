@@ -95,8 +95,12 @@ def flaws(outputs):
 
 
 def hidden(series, panel):
-    for name, limits in zip("xy", panel["limits"], strict=True):
-        values, (low, high) = numbers(series[name]), np.sort(numbers(limits))
+    for name, axis, is_placed in zip(
+        "xy", panel["axes"], series["placed"], strict=True
+    ):
+        if not is_placed and any(series["placed"]):
+            continue  # a guide line spans this axis
+        values, (low, high) = numbers(series[name]), np.sort(numbers(axis["limits"]))
         values, margin = values[np.isfinite(values)], 1e-3 * (high - low)
         if values.size and (
             values.min() > high + margin or values.max() < low - margin

@@ -25,12 +25,19 @@ def differences(stored, fresh):
         for j, (old, new) in enumerate(
             zip(before["series"], after["series"], strict=True), 1
         )
-        if not same_series(columns(old, before), columns(new, before), old["kind"])
+        if not same_series(columns(old, before), columns(new, before), kind_of(old))
     ]
 
 
+def kind_of(series):
+    return "chaotic" if series["gid"] == "chaotic" else series["kind"]
+
+
 def outline(panels):
-    return [[series["kind"] for series in panel["series"]] for panel in panels]
+    return [
+        [(series["kind"], series["visible"]) for series in panel["series"]]
+        for panel in panels
+    ]
 
 
 def numbers(text):
@@ -40,9 +47,15 @@ def numbers(text):
 def columns(series, panel):
     """Each of x, y and value that the series has, with the tolerance of each number."""
     found = {}
-    for name, scale, limits in zip("xy", panel["scales"], panel["limits"], strict=True):
-        values, ends = numbers(series[name]), np.sort(numbers(limits))
-        if scale == "log":  # below the axis lies solver noise, which nobody sees
+    for name, axis, is_placed in zip(
+        "xy", panel["axes"], series["placed"], strict=True
+    ):
+        if not is_placed and any(series["placed"]):
+            continue  # a guide line spans this axis
+        values, ends = numbers(series[name]), np.sort(numbers(axis["limits"]))
+        if (
+            axis["scale"] == "log"
+        ):  # below the axis lies solver noise, which nobody sees
             values = np.log(np.maximum(values, ends[0]))
             found[name] = values, np.full(len(values), TOLERANCE)
         else:

@@ -1,5 +1,5 @@
 # Builds the book and publishes it with GitHub Pages.
-# In the repository's settings, under Pages, set the source to "GitHub Actions".
+# The README says how to turn this on in a fork, under "Publish your own copy".
 name: Publish the book
 
 on:
@@ -14,18 +14,22 @@ jobs:
     runs-on: ubuntu-latest
     permissions:
       contents: write
+      pages: read
     steps:
       - uses: actions/checkout@v7
       - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
+      # This stops with a message if Pages is not turned on.
+      - id: pages
+        uses: actions/configure-pages@v5
       - run: make book
+        env:
+          BOOK_URL: ${{ steps.pages.outputs.base_url }}  # for the links in notebooks
       - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html
-      # The copies exist only once _config.yml gives the repository's address.
       - name: Put the notebooks for Colab on the branch colab
-        if: hashFiles('_build/colab/**') != ''
         run: bash .github/push-colab.sh
 
   deploy:

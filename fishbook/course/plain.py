@@ -24,6 +24,7 @@ RAW_LINK = re.compile(
     r'<a href="(?!\w+:)[^"]*"[^>]*>(.*?)</a>'
 )  # to a file of the site
 TARGET = re.compile(r"(?m)^\(([\w-]+)\)=\r?\n")
+FOLDED = {"hide-input", "remove-input", "hide-cell", "remove-cell"}  # as cell tags
 #: Directives whose content only the build can supply.
 BUILT = "claims scoreboard errata gallery book-figure eval-rst"
 
@@ -55,6 +56,8 @@ class Plain:
             if cell["cell_type"] == "markdown":
                 source = self.prose(source, numbers)
             cell["source"] = self.relinked(source, page, address)
+            if cell["cell_type"] == "code":
+                _fold_on_colab(cell)
             for data in (output.get("data", {}) for output in cell.get("outputs", [])):
                 if text := "".join(data.get("text/markdown", "")):
                     data["text/markdown"] = self.relinked(text, page, address)
@@ -77,6 +80,14 @@ class Plain:
             return words if path.startswith("..") else link[0]
 
         return LINK.sub(moved, text)
+
+
+def _fold_on_colab(cell: dict[str, Any]) -> None:
+    """Colab reads no tags. It folds a cell that it takes for a form."""
+    if FOLDED & set(cell["metadata"].get("tags", [])):
+        cell["metadata"]["cellView"] = "form"
+        if not cell["source"].startswith(("%%", "# @title", "#@title")):
+            cell["source"] = f"# @title\n{cell['source']}"
 
 
 def _without_directives(text: str, numbers: Iterator[int]) -> str:

@@ -6,18 +6,20 @@ from sphinx.application import Sphinx
 
 from fishbook.site import (
     exhibits,
+    kernels,
     launch,
     ledger,
     nodes,
     outputs,
     pages,
-    parallel,
+    search,
     summaries,
 )
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
     """Connect each part."""
-    for part in (nodes, outputs, exhibits, ledger, summaries, pages, launch, parallel):
+    content = (nodes, outputs, exhibits, ledger, summaries)
+    for part in (*content, pages, search, launch, kernels):
         part.setup(app)
-    return {"env_version": 1, "parallel_read_safe": True, "parallel_write_safe": True}
+    return {"env_version": 2, "parallel_read_safe": True, "parallel_write_safe": True}

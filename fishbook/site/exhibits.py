@@ -1,13 +1,7 @@
 """Figures and named tables: their numbers, their data as CSV, and copies of them."""
 
-import csv
-import html
-import io
-import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
 from functools import cache
-from itertools import zip_longest
 from posixpath import dirname
 from typing import Any
 
@@ -16,43 +10,11 @@ from myst_nb.core.render import NbElementRenderer
 from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
+from sphinx.util import logging
 
-Rows = Sequence[Sequence[str]]
+from fishbook.site.sheets import Rows, as_csv
 
 LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"  # I and O would read as digits
-COLUMNS = ("panel", "series", "kind", "x_label", "y_label", "x", "y", "value")
-#: Text that a spreadsheet would run. A signed number is none.
-FORMULA = re.compile(r"\s*(?![+-][\d.]+(e[+-]?\d+)?%?$)[=+@-]")
-
-
-def as_csv(rows: Iterable[Sequence[str]]) -> bytes:
-    """A CSV file in which an apostrophe keeps text from being taken for a formula."""
-    text = io.StringIO()
-    csv.writer(text).writerows(
-        [f"'{cell}" if FORMULA.match(cell) else cell for cell in row] for row in rows
-    )
-    return text.getvalue().encode()
-
-
-def figure_rows(panels: Sequence[Any]) -> Rows:
-    """A row for each point that a figure draws, under a row of headings."""
-    rows = []
-    for number, panel in enumerate(panels, 1):
-        for place, series in enumerate(panel["series"], 1):
-            name = series["name"] or f"series {place}"
-            about = [str(number), name, series["kind"], *panel["labels"]]
-            columns = [re.sub("-?inf|nan", "", series[c]) for c in COLUMNS[-3:]]
-            points = zip_longest(*(c.split(" ") for c in columns), fillvalue="")
-            rows += [[*about, *point] for point in points]
-    return [COLUMNS, *rows] if rows else []
-
-
-def table_rows(cells: Rows) -> Rows:
-    """A table's cells as shown, without their escapes and marks for missing values."""
-    return [
-        ["" if cell == "–" else html.unescape(cell.replace(r"\|", "|")) for cell in row]
-        for row in cells
-    ]
 
 
 def data_link(renderer: NbElementRenderer, name: str, rows: Rows) -> nodes.Element:
@@ -64,10 +26,27 @@ def data_link(renderer: NbElementRenderer, name: str, rows: Rows) -> nodes.Eleme
     )
 
 
-def note(env: BuildEnvironment, figure: nodes.figure, name: str) -> None:
-    """Keep a figure's place in the page being read, for its number."""
+def note(
+    env: BuildEnvironment, figure: nodes.figure, name: str, faults: list[str]
+) -> None:
+    """Keep a figure's place in the page being read, and the faults in its data."""
     figure["exhibit"] = name
-    env.metadata[env.docname].setdefault("figures", []).append(name)
+    metadata = env.metadata[env.docname]
+    metadata.setdefault("figures", []).append(name)
+    metadata.setdefault("nameless", []).extend(f"figure {name}, {f}" for f in faults)
+
+
+def refuse_nameless(app: Sphinx, env: BuildEnvironment) -> None:
+    """Fail the build if a figure's CSV would not say what it holds.
+
+    A book that an earlier release wrote lacks the setting, and builds as it did.
+    """
+    if not app.config.refuse_nameless_data:
+        return
+    for page, metadata in sorted(env.metadata.items()):
+        for fault in metadata.get("nameless", []):
+            logging.getLogger(__name__).error(fault, location=page)
+            app.statuscode = 1  # even without -W
 
 
 def numbers(env: BuildEnvironment) -> dict[str, str]:
@@ -124,5 +103,7 @@ def _pages_to_rewrite(app: Sphinx, env: BuildEnvironment) -> list[str]:
 
 
 def setup(app: Sphinx) -> None:
+    app.add_config_value("refuse_nameless_data", False, "")
     app.connect("doctree-resolved", finish)
+    app.connect("env-updated", refuse_nameless)
     app.connect("env-updated", _pages_to_rewrite)

@@ -2,18 +2,23 @@
 
 import re
 from collections.abc import Sequence
+from html import escape
+from pathlib import Path
 from typing import Any
 
 from docutils import nodes
+from PIL import Image
 from sphinx import addnodes
 from sphinx.builders import Builder
 from sphinx.util.nodes import make_refnode
+from sphinx.util.osutil import relative_uri
 
 from fishbook.site import exhibits
 from fishbook.site.ledger import Record
 from fishbook.site.nodes import badges, line, with_maths
 
-THUMBNAIL_ROWS = 5  # of a table
+THUMBNAIL_ROWS = 12  # of a table
+THUMBNAIL_PIXELS = (480, 384)  # three to each pixel of a card, as on a phone
 
 
 def cards(builder: Builder, page: str, records: Sequence[Record]) -> nodes.container:
@@ -38,11 +43,32 @@ def _card(builder: Builder, page: str, item: str, record: Record) -> nodes.conta
     card = nodes.container("", line(link), classes=["gallery-card"])
     card += line(*badges(record), *data)
     if builder.format == "html":
-        card.insert(0, nodes.container("", _thumbnail(exhibit), classes=["thumbnail"]))
+        small = _thumbnail(builder, page, exhibit)
+        card.insert(0, nodes.container("", *small, classes=["thumbnail"]))
     return card
 
 
-def _thumbnail(exhibit: nodes.Element) -> nodes.Element:
+def _thumbnail(builder: Builder, page: str, exhibit: Any) -> list[nodes.Node]:
     if table := exhibit.next_node(nodes.table):
-        del table.next_node(nodes.tbody)[THUMBNAIL_ROWS:]
-    return table or exhibit.next_node(nodes.image) or nodes.paragraph()
+        table[:] = [part for part in table if not isinstance(part, nodes.title)]
+        body = table.next_node(nodes.tbody)
+        if len(body) <= THUMBNAIL_ROWS:
+            return [table]
+        count = f"The first {THUMBNAIL_ROWS} of {len(body)} rows"
+        del body[THUMBNAIL_ROWS:]
+        return [table, nodes.paragraph(text=count)]
+    image = exhibit.next_node(nodes.image)
+    return [_small_copy(builder, page, image)] if image else []
+
+
+def _small_copy(builder: Builder, page: str, image: nodes.image) -> nodes.raw:
+    source = Path(builder.srcdir, image["uri"])
+    target = Path(builder.outdir, "_images", f"small-{source.name}")
+    if not target.exists():  # its name is a hash of the picture
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with Image.open(source) as picture:
+            picture.thumbnail(THUMBNAIL_PIXELS, Image.Resampling.LANCZOS)
+            picture.convert("RGB").quantize().save(target, optimize=True)
+    address = relative_uri(builder.get_target_uri(page), f"_images/{target.name}")
+    tag = f'<img src="{address}" alt="{escape(image["alt"])}" loading="lazy">'
+    return nodes.raw("", tag, format="html")

@@ -1,7 +1,6 @@
 """The boxes, badges and sliders that Sphinx lacks, each in HTML and in LaTeX."""
 
 import json
-import re
 from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
@@ -11,8 +10,7 @@ from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx_exercise.nodes import solution_node
 
-#: A formula between dollar signs. Prices, as in "$5 or $6", are none.
-MATHS = re.compile(r"\$(?=\S)([^$]+)(?<=\S)\$(?!\d)")
+from fishbook.site.words import MATHS
 
 
 class Claim(nodes.container):
@@ -24,7 +22,7 @@ class Fold(nodes.container):
 
 
 class Slider(nodes.container):
-    """A Plotly ``plot`` on the site. In the PDF, the picture inside it."""
+    """The picture inside it, which on the site gives way to a Plotly ``plot``."""
 
 
 def line(*content: nodes.Node, **attributes: Any) -> nodes.paragraph:
@@ -92,11 +90,9 @@ def _fold_latex(writer: Any, node: Fold) -> None:
 
 def _slider_html(writer: Any, node: Slider) -> None:
     plot = json.dumps(node["plot"], separators=(",", ":")).replace("<", r"\u003c")
-    alt = escape(node["alt"])
     writer.body.append(
-        f'<div class="slider"><script type="application/json">{plot}</script>'
-        f'<div class="slider-plot" role="img" aria-label="{alt}"></div>'
-        "<noscript>"
+        f'<div class="slider" data-alt="{escape(node["alt"])}">'
+        f'<script type="application/json">{plot}</script><div class="slider-stage">'
     )
 
 
@@ -126,6 +122,6 @@ def setup(app: Sphinx) -> None:
     )
     app.add_node(
         Slider,
-        html=(_slider_html, _writes("</noscript></div>")),
+        html=(_slider_html, _writes("</div></div>")),
         latex=(_writes("\\begin{slider}"), _writes("\\end{slider}\n")),
     )

@@ -13,6 +13,8 @@ from sphinx.errors import ConfigError
 
 from fishbook.site import exhibits, ledger
 from fishbook.site.nodes import Claim, Fold, Slider, claim_box, line, with_maths
+from fishbook.site.series import figure_rows
+from fishbook.site.sheets import table_rows
 from fishlib.book.sliders import PLOTLY
 
 RENDERER = "fishbook"  # the name of the entry point in pyproject.toml
@@ -79,10 +81,11 @@ def _figure(
 ) -> nodes.figure:
     text = replace(data, content=note["caption"])
     caption = nodes.caption("", "", *renderer.render_markdown_inline(text))
-    if rows := exhibits.figure_rows(note.get("panels", [])):
+    rows, faults = figure_rows(note.get("panels", []))
+    if rows:
         caption += [nodes.Text(" "), exhibits.data_link(renderer, note["name"], rows)]
     figure = nodes.figure("", picture, caption, classes=["book-figure"])
-    exhibits.note(renderer.renderer.sphinx_env, figure, note["name"])
+    exhibits.note(renderer.renderer.sphinx_env, figure, note["name"], faults)
     _label(renderer, figure, note["name"])
     return figure
 
@@ -90,9 +93,11 @@ def _figure(
 def _table(
     renderer: NbElementRenderer, data: MimeData, note: Mapping[str, Any]
 ) -> nodes.container:
-    link = exhibits.data_link(renderer, note["name"], exhibits.table_rows(note["rows"]))
-    content = [*renderer.render_markdown(data), line(link)]
-    table = nodes.container("", *content, classes=["book-table"])
+    link = exhibits.data_link(renderer, note["name"], table_rows(note["rows"]))
+    *caption, grid = renderer.render_markdown(data)
+    if caption:
+        grid.insert(0, nodes.title("", "", *(part for p in caption for part in p)))
+    table = nodes.container("", grid, line(link), classes=["book-table"])
     _label(renderer, table, note["name"])
     return table
 

@@ -1,5 +1,6 @@
 """What every page needs: local scripts and styles, prose outputs and numbering."""
 
+import re
 import shutil
 from importlib.resources import files
 from pathlib import Path
@@ -13,12 +14,20 @@ from sphinx.environment import BuildEnvironment
 from fishbook.site.nodes import Claim, Slider
 
 HERE = Path(__file__).parent
+#: The theme writes these into every page. The icons come as fonts too, and the book
+#: has a search of its own.
+UNUSED = re.compile(
+    r"<script [^>]*/?(fontawesome|searchtools|searchindex)\.js.*?</script>"
+)
 
 
 def use_local_files(app: Sphinx, config: Config) -> None:
     mathjax = files("sphinx-mathjax-offline") / "static"
     folders = map(str, (mathjax, HERE / "static"))
     config.html_static_path = [*config.html_static_path, *folders]
+    config.templates_path = [*config.templates_path, str(HERE / "templates")]
+    # The theme's search in a dialog would need the scripts that are left out.
+    config.html_theme_options.pop("search_as_you_type", None)
     config.mathjax_path = "mathjax/tex-chtml.js"
     styles = map(str, sorted(HERE.glob("latex/*.sty")))
     config.latex_additional_files = [*config.latex_additional_files, *styles]
@@ -37,8 +46,10 @@ def choose_scripts(
     if doctree and doctree.next_node(Claim) and "claims" in app.env.metadata[page]:
         app.add_js_file("verdicts.js", loading_method="defer")
     if doctree and doctree.next_node(Slider):
-        app.add_js_file("plotly.min.js", loading_method="defer")
         app.add_js_file("sliders.js", loading_method="defer")
+    if ("errata",) in app.env.metadata.get(page, {}).get("summaries", []):
+        app.add_js_file("errata.js", loading_method="defer")
+    context["without_unused_scripts"] = lambda html: UNUSED.sub("", html)
     context["script_files"][:] = [
         script
         for script in context["script_files"]
@@ -99,7 +110,8 @@ def renumber(app: Sphinx, env: BuildEnvironment) -> list[str]:
 
 def setup(app: Sphinx) -> None:
     app.add_css_file("book.css", priority=900)
-    app.add_js_file("menu.js", loading_method="defer")
+    for script in ("theme.js", "scrolling.js"):
+        app.add_js_file(script, loading_method="defer")
     app.add_latex_package("fishlib", after_hyperref=True)
     app.connect("config-inited", use_local_files)
     app.connect("doctree-read", free_prose)

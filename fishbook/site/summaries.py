@@ -1,8 +1,8 @@
 """Directives whose content comes from other pages, filled once all are read.
 
 ``{claims} <paper>`` lists a paper's claims, ``{scoreboard}`` counts the verdicts,
-``{errata}`` shows what is corrected or unresolved, ``{gallery} [<paper>]`` shows the
-rebuilt figures and tables, and ``{book-figure} <name>`` repeats a figure or slider.
+``{errata} [<paper>]`` shows what is corrected or unresolved, ``{gallery} [<paper>]``
+shows the rebuilt figures and tables, and ``{book-figure} <name>`` repeats a figure.
 """
 
 from collections import Counter
@@ -17,19 +17,10 @@ from sphinx.util import logging
 from sphinx.util.docutils import SphinxDirective
 from sphinx.util.nodes import make_refnode
 
-from fishbook.site import exhibits, gallery, ledger
+from fishbook.site import errata, exhibits, gallery, ledger
 from fishbook.site.ledger import Record
-from fishbook.site.nodes import Fold, badge, badges, claim_box, line, with_maths
+from fishbook.site.nodes import badge, badges, line, with_maths
 from fishlib.book.claims import VERDICTS, WEIGHTS
-
-#: The parts of the errata, gravest first, by a claim's weight or else its verdict.
-ERRATA = {
-    "result": "Results that change",
-    "corrected": "Corrections",
-    "argument": "Arguments that fail, while the conclusion stands",
-    "unresolved": "Unresolved",
-    "slip": "Slips of a symbol, a digit or a word",
-}
 
 
 class Pending(nodes.General, nodes.Element):
@@ -51,7 +42,7 @@ class NamedSummary(Summary):
     required_arguments = 1
 
 
-class Gallery(Summary):
+class SummaryOfAnyPaper(Summary):
     optional_arguments = 1
 
 
@@ -82,7 +73,8 @@ class Fill(SphinxPostTransform):
             )
             for record in records
         ]
-        return [*_tally(records), _table("claims", {"Claim": 78, "Verdict": 22}, rows)]
+        table = _table("claims", {"Claim": 78, "Verdict": 22}, rows)
+        return [*_tally(records), *self._link_to_errata(paper), table]
 
     def scoreboard(self) -> list[nodes.Node]:
         rows = [
@@ -94,19 +86,12 @@ class Fill(SphinxPostTransform):
         rows.append(([line(total)], _tally(records)))
         return [_table("scoreboard", {"Paper": 32, "Verdicts": 68}, rows)]
 
-    def errata(self) -> list[nodes.Node]:
-        parts: dict[str, list[nodes.Node]] = {kind: [] for kind in ERRATA}
-        for record in ledger.claims(self.env):
-            if (kind := record.get("weight", record["verdict"])) in ERRATA:
-                title = [nodes.Text(f"{record['paper']}: "), self._link(record)]
-                parts[kind].append(claim_box(record, title, self.page, linked=True))
-        if slips := parts["slip"]:
-            summary = f"{len(slips)} slip{'s' * (len(slips) > 1)}"
-            parts["slip"] = [Fold("", *slips, summary=summary)]
-        content: list[nodes.Node] = []
-        for kind, boxes in parts.items():
-            content += [nodes.rubric(text=ERRATA[kind]), *boxes] if boxes else []
-        return content or [nodes.paragraph(text="Nothing to correct.")]
+    def errata(self, paper: str = "") -> list[nodes.Node]:
+        records = self._of(paper) if paper else ledger.claims(self.env)
+        content = errata.parts(records, self._link, self.page)
+        if not paper and self.app.builder.format == "html":
+            content[:0] = errata.chooser(records)
+        return content
 
     def gallery(self, paper: str = "") -> list[nodes.Node]:
         if paper:
@@ -124,6 +109,7 @@ class Fill(SphinxPostTransform):
         title = nodes.Text(self.env.titles[source].astext())
         link = make_refnode(self.app.builder, self.page, source, anchor, title)
         figure.next_node(nodes.caption).extend([nodes.Text(" From: "), link])
+        figure["classes"].append("repeated")
         return [figure]
 
     def _of(self, paper: str) -> list[Record]:
@@ -142,13 +128,26 @@ class Fill(SphinxPostTransform):
         content = with_maths(text or record["claim"])
         return make_refnode(self.app.builder, self.page, *target, content)
 
+    def _page_with(self, *summary: str) -> str | None:
+        for page, metadata in sorted(self.env.metadata.items()):
+            if summary in metadata.get("summaries", []):
+                return page
+        return None
+
     def _chapter(self, paper: str, first: Record) -> nodes.reference:
         """A link to the page that lists a paper's claims, or else to its first."""
-        for page, metadata in sorted(self.env.metadata.items()):
-            if ("claims", paper) in metadata.get("summaries", []):
-                name = nodes.Text(first["paper"])
-                return make_refnode(self.app.builder, self.page, page, None, name)
+        if page := self._page_with("claims", paper):
+            name = nodes.Text(first["paper"])
+            return make_refnode(self.app.builder, self.page, page, None, name)
         return self._link(first, first["paper"])
+
+    def _link_to_errata(self, paper: str) -> list[nodes.Node]:
+        page, builder = self._page_with("errata"), self.app.builder
+        if not (page and builder.format == "html" and errata.listed(self._of(paper))):
+            return []
+        words = nodes.Text("Read only the errata for this paper.")
+        link = make_refnode(builder, self.page, page, errata.anchor(paper), words)
+        return [line(link)]
 
 
 def _tally(records: Sequence[Record]) -> list[nodes.Node]:
@@ -190,8 +189,8 @@ def _pages_to_rewrite(app: Sphinx, env: BuildEnvironment) -> list[str]:
 def setup(app: Sphinx) -> None:
     for name in ("claims", "book-figure"):
         app.add_directive(name, NamedSummary)
-    for name in ("scoreboard", "errata"):
-        app.add_directive(name, Summary)
-    app.add_directive("gallery", Gallery)
+    for name in ("errata", "gallery"):
+        app.add_directive(name, SummaryOfAnyPaper)
+    app.add_directive("scoreboard", Summary)
     app.add_post_transform(Fill)
     app.connect("env-updated", _pages_to_rewrite)

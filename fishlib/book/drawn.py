@@ -1,31 +1,30 @@
-"""What a figure draws, as numbers: for its CSV file and for the tests."""
+"""What a figure draws, as numbers.
+
+The tests compare this record between runs. The site makes the figure's CSV file from
+it, and decides there which strokes are data.
+"""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.collections import Collection, PathCollection, QuadMesh
 from matplotlib.contour import ContourSet
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.quiver import Quiver
-from matplotlib.text import Text
-
-#: The kind of mark, its points as rows of (x, y), and any value that goes with them.
-Mark = tuple[str, Any, Any]
 
 
 def drawn(fig: Figure) -> list[dict[str, Any]]:
     """Each panel's axes and series. A column is one string, to keep notebooks small."""
     return [
         {
-            "labels": [ax.get_xlabel(), ax.get_ylabel()],
-            "scales": [ax.get_xscale(), ax.get_yscale()],
-            "limits": [_text(ax.get_xlim()), _text(ax.get_ylim())],
+            "title": ax.get_title("left") or ax.get_title(),
+            "axes": [_axis(ax.xaxis), _axis(ax.yaxis)],
+            "figure_labels": [fig.get_supxlabel(), fig.get_supylabel()],
             "series": list(_series(ax)),
         }
         for ax in fig.findobj(Axes)
@@ -33,27 +32,47 @@ def drawn(fig: Figure) -> list[dict[str, Any]]:
     ]
 
 
+def _axis(axis: Any) -> dict[str, Any]:
+    """Its label, then those of the axes shared with it; its range; and its ticks."""
+    every = (axis, *axis.figure.findobj(Axis))
+    return {
+        "labels": [one.get_label_text() for one in every if one.major is axis.major],
+        "scale": axis.get_scale(),
+        "limits": _text(axis.get_view_interval()),
+        "format": type(axis.get_major_formatter()).__name__,
+        "ticks": _text(axis.get_ticklocs()),
+        "words": [tick.get_text() for tick in axis.get_ticklabels()],
+    }
+
+
 def _series(ax: Axes) -> Iterator[dict[str, Any]]:
-    for artist in (*ax.lines, *ax.patches, *ax.collections, *ax.images, *ax.texts):
-        if not artist.get_visible():
-            continue
-        name = artist.get_text() if isinstance(artist, Text) else artist.get_label()
+    # Bars and error bars are drawn in groups, and it is the group that has a name.
+    groups = {part: group for group in ax.containers for part in group.get_children()}
+    for artist in (*ax.lines, *ax.patches, *ax.collections, *ax.images):
+        group = groups.get(artist, artist)
+        colour_bar = getattr(artist, "colorbar", None)
+        # A guide line has a place along one axis, and spans the other.
+        placed = artist.get_transform().contains_branch_seperately(ax.transData)
         for kind, points, values in _marks(artist):
             x, y = np.ma.reshape(points, (-1, 2)).T
-            # A guide line has a place along one axis, and spans the other.
-            transform = artist.get_transform()
-            has_x, has_y = transform.contains_branch_seperately(ax.transData)
             yield {
-                "name": "" if str(name).startswith("_child") else str(name).lstrip("_"),
-                "kind": "chaotic" if artist.get_gid() == "chaotic" else kind,
-                "x": _text(x if has_x or not has_y else []),
-                "y": _text(y if has_y or not has_x else []),
+                "name": artist.get_label(),
+                "group": group.get_label(),
+                "artist": type(artist).__name__,
+                "orientation": getattr(group, "orientation", None),
+                "gid": artist.get_gid(),
+                "colours": colour_bar and _axis(colour_bar.long_axis),
+                "kind": kind,
+                "visible": artist.get_visible(),
+                "placed": placed,
+                "x": _text(x),
+                "y": _text(y),
                 "value": _text(values),
             }
 
 
-def _marks(artist: Artist) -> Iterator[Mark]:
-    """An artist's points in the units of its axes."""
+def _marks(artist: Any) -> Iterator[tuple[str, Any, Any]]:
+    """The kind of mark, its points as rows of (x, y), and any value at each point."""
     match artist:
         case Line2D():
             kind = "points" if artist.get_linestyle() == "None" else "line"
@@ -61,14 +80,10 @@ def _marks(artist: Artist) -> Iterator[Mark]:
         case Patch():  # a bar, a band or a polygon, by its corners
             outline = artist.get_patch_transform().transform_path(artist.get_path())
             yield "outline", outline.vertices, []
-        case Quiver():
-            yield "arrows across", artist.get_offsets(), artist.U
-            yield "arrows up", artist.get_offsets(), artist.V
         case PathCollection():
-            colours = artist.get_array()
-            yield "points", artist.get_offsets(), [] if colours is None else colours
+            yield "points", artist.get_offsets(), artist.get_array()
         case QuadMesh():
-            corners = np.asarray(artist.get_coordinates())
+            corners: Any = artist.get_coordinates()
             values: Any = artist.get_array()
             flat = np.shape(values)[:2] != corners.shape[:2]
             centres = (corners[1:, 1:] + corners[:-1, :-1]) / 2 if flat else corners
@@ -81,9 +96,6 @@ def _marks(artist: Artist) -> Iterator[Mark]:
                 yield "contour", points, np.full(len(points), level)
         case Collection():
             yield "outline", _joined([p.vertices for p in artist.get_paths()]), []
-        case Text():
-            x, y = getattr(artist, "xy", artist.get_position())  # an annotation's tip
-            yield "label", [artist.convert_xunits(x), artist.convert_yunits(y)], []
 
 
 def _pixel_centres(image: AxesImage) -> np.ndarray:
@@ -102,5 +114,5 @@ def _joined(pieces: Any) -> np.ndarray:
 
 
 def _text(values: Any) -> str:
-    numbers: Any = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
+    numbers: Any = np.ma.asarray(values, dtype=float).filled(np.nan)
     return " ".join(f"{value:z.6g}" for value in numbers.ravel().tolist())

@@ -46,12 +46,14 @@ def table(
     formats: str | Mapping[str, str] = ".4g",
     *,
     name: str | None = None,
+    caption: str = "",
 ) -> None:
     """Show every row of a table, without its index unless the index has a name.
 
     ``formats`` is a format for all floats, or one for each column by name. Cells and
     headings may hold Markdown and maths. A missing value shows as a dash.
     A ``name``, unique in the book, gives the table a label and a CSV file on the site.
+    A ``caption``, in Markdown, stands above the table.
     """
     if any(frame.index.names):
         frame = frame.reset_index()
@@ -66,7 +68,8 @@ def table(
     body = [list(row) for row in zip(*columns, strict=True)]
     text = "\n".join(f"| {' | '.join(row)} |" for row in [headings, rule, *body])
     note = {"table": {"name": name, "rows": [headings, *body]}} if name else {}
-    publish({"text/markdown": typeset(text)}, **note)
+    captioned = f"{cleandoc(caption)}\n\n{text}".lstrip()
+    publish({"text/markdown": typeset(captioned)}, **note)
 
 
 def _cell(value: Any, form: str) -> str:

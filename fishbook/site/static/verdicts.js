@@ -2,23 +2,38 @@
 // The choice is kept for the other pages, where the browser allows that.
 {
   const key = "fold-verdicts";
+  const boxes = document.querySelectorAll(".cell div.claim");
   const label = document.createElement("label");
   const input = Object.assign(document.createElement("input"), { type: "checkbox" });
   label.className = "verdict-switch";
   label.append(input, " Lesson first: fold the verdicts on the paper");
-  document.querySelector(".bd-article h1")?.after(label);
+  boxes[0]?.before(label);
 
-  const boxes = document.querySelectorAll(".cell div.claim");
-  const apply = () => boxes.forEach(box => box.classList.toggle("folded", input.checked));
-  try { input.checked = localStorage.getItem(key) === "true"; } catch {}
+  /** @param {Element} box @param {boolean} isFolded */
+  const fold = (box, isFolded) => {
+    box.classList.toggle("folded", isFolded);
+    const button = box.querySelector(".unfold");
+    button?.replaceChildren(isFolded ? "Show" : "Hide");
+    button?.setAttribute("aria-expanded", String(!isFolded));
+    button?.toggleAttribute("hidden", !input.checked);
+  };
+  for (const box of boxes) {
+    const button = Object.assign(document.createElement("button"), { type: "button", className: "unfold" });
+    button.addEventListener("click", () => fold(box, !box.classList.contains("folded")));
+    box.querySelector(".claim-title")?.append(button);
+  }
+
+  // A link to one verdict shows it whole.
+  const apply = () => boxes.forEach((box) => fold(box, input.checked && location.hash !== `#${box.id}`));
+  addEventListener("hashchange", apply);
+  try {
+    input.checked = localStorage.getItem(key) === "true";
+  } catch { /* the verdicts start unfolded */ }
   apply();
   input.addEventListener("change", () => {
     apply();
-    try { localStorage.setItem(key, input.checked); } catch {}
+    try {
+      localStorage.setItem(key, String(input.checked));
+    } catch { /* the choice lasts for this page */ }
   });
-  for (const box of boxes) {
-    const more = box.querySelector(".claim-title").appendChild(document.createElement("button"));
-    Object.assign(more, { type: "button", className: "unfold", textContent: "Show" });
-    more.addEventListener("click", () => box.classList.remove("folded"));
-  }
 }
