@@ -32,14 +32,13 @@ parts:
           - file: chapters/varga/observer
           - file: chapters/varga/reserve
           - file: chapters/varga/pests
-  - caption: Four lessons
+  - caption: Beyond the papers
     chapters:
       - file: chapters/lessons/index
-        sections:
-          - file: chapters/lessons/age
-          - file: chapters/lessons/uncertainty
-          - file: chapters/lessons/ownership
-          - file: chapters/lessons/fish_war
+      - file: chapters/lessons/age
+      - file: chapters/lessons/uncertainty
+      - file: chapters/lessons/ownership
+      - file: chapters/lessons/fish_war
   - caption: Your turn
     chapters:
       - file: chapters/own/index

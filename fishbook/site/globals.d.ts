@@ -23,5 +23,5 @@ declare const Plotly: {
 interface Window {
   /** What the script beside each notebook calls. */
   saveNotebook?: (name: string, text: string) => void;
-  MathJax?: { startup?: { promise: Promise<unknown> } };
+  MathJax?: { chtml?: object; startup?: { promise: Promise<unknown> } };
 }

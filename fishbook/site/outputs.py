@@ -1,5 +1,7 @@
 """Render the outputs of :mod:`fishlib.book` as part of the page."""
 
+import io
+from base64 import b64decode, b64encode
 from collections.abc import Mapping
 from dataclasses import replace
 from importlib.metadata import entry_points
@@ -7,6 +9,7 @@ from typing import Any
 
 from docutils import nodes
 from myst_nb.core.render import MimeData, NbElementRenderer
+from PIL import Image
 from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx.errors import ConfigError
@@ -56,9 +59,18 @@ def _claim(renderer: NbElementRenderer, record: Mapping[str, Any]) -> Claim:
 def _image(
     renderer: NbElementRenderer, data: MimeData, note: Mapping[str, Any]
 ) -> nodes.image:
-    [image] = renderer.render_image(data)
+    [image] = renderer.render_image(replace(data, content=_lighter(data.content)))
     image["alt"] = note["alt"]
     return image
+
+
+def _lighter(png: str) -> str:
+    """A picture in 256 colours, which looks the same at a third of the weight."""
+    file = io.BytesIO()
+    with Image.open(io.BytesIO(b64decode(png))) as picture:
+        few = picture.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
+    few.save(file, "PNG")
+    return b64encode(file.getvalue()).decode()
 
 
 def _slider(

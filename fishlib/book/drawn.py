@@ -51,8 +51,6 @@ def _series(ax: Axes) -> Iterator[dict[str, Any]]:
     for artist in (*ax.lines, *ax.patches, *ax.collections, *ax.images):
         group = groups.get(artist, artist)
         colour_bar = getattr(artist, "colorbar", None)
-        # A guide line has a place along one axis, and spans the other.
-        placed = artist.get_transform().contains_branch_seperately(ax.transData)
         for kind, points, values in _marks(artist):
             x, y = np.ma.reshape(points, (-1, 2)).T
             yield {
@@ -64,7 +62,10 @@ def _series(ax: Axes) -> Iterator[dict[str, Any]]:
                 "colours": colour_bar and _axis(colour_bar.long_axis),
                 "kind": kind,
                 "visible": artist.get_visible(),
-                "placed": placed,
+                # A guide line has a place along one axis, and spans the other.
+                "placed": artist.get_transform().contains_branch_seperately(
+                    ax.transData
+                ),
                 "x": _text(x),
                 "y": _text(y),
                 "value": _text(values),
@@ -114,5 +115,5 @@ def _joined(pieces: Any) -> np.ndarray:
 
 
 def _text(values: Any) -> str:
-    numbers: Any = np.ma.asarray(values, dtype=float).filled(np.nan)
-    return " ".join(f"{value:z.6g}" for value in numbers.ravel().tolist())
+    numbers: Any = np.ma.asarray(values, float).filled(np.nan)
+    return " ".join(f"{value:z.6g}" for value in numbers.flat)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from fishlib.book.drawn import drawn
@@ -107,23 +108,25 @@ def slider(
     publish({"text/markdown": note["caption"]}, caption=name)
 
 
+@rc_context({"text.parse_math": False})  # the names may come from a file
 def _still(
     groups: Any, over: str, x: str, y: Mapping[str, str], ylabel: str, at: float
 ) -> Figure:
     """The curves of every position, faint but for the one that the slider starts at."""
-    fig, ax = panels()
+    fig, ax = panels(height=3.8)
     for value, rows in groups:
         hidden, alpha = ("", 1) if value == at else ("_", 0.15)
         for column, quantity in y.items():
             label = f"{hidden}{column} ({over}: {value:.4g})"
             ax.plot(rows[x], rows[column], **line(quantity), alpha=alpha, label=label)
     ax.set(xlabel=x, ylabel=ylabel)
-    for text in (
-        *fig.legend(loc="outside upper left").texts,
-        ax.xaxis.label,
-        ax.yaxis.label,
-    ):
-        text.set_parse_math(False)  # the names may come from a file
+    fig.legend(
+        ax.get_legend_handles_labels()[0],
+        y,
+        title=f"{over}: {at:.4g}",
+        loc="outside upper center",
+        ncols=3,
+    )
     return fig
 
 

@@ -83,8 +83,10 @@ def fit_fishery(
 ) -> FisheryFit:
     r"""Estimate a stock's growth rate and capacity from its catch and an index.
 
-    .. math:: B_{t+1} = \bigl(B_t + r B_t (1 - B_t / K) - C_t\bigr) e^{\eta_t}, \qquad
-              I_t = q B_t e^{\varepsilon_t}
+    .. math::
+
+        B_{t+1} &= \bigl(B_t + r B_t (1 - B_t / K) - C_t\bigr) e^{\eta_t}, \\
+        I_t &= q B_t e^{\varepsilon_t}
 
     The catch :math:`C` is exact. The shocks :math:`\eta` and errors :math:`\varepsilon`
     are independent and normal. Each index has its own :math:`q` and its own size of

@@ -6,8 +6,10 @@ births,
 
 .. math::
 
-    x^F_0(t+1) &= \varphi B, & x^F_{i+1}(t+1) &= \omega^F_i x^F_i(t), \\
-    x^M_0(t+1) &= (1-\varphi) B, & x^M_{i+1}(t+1) &= \omega^M_i x^M_i(t).
+    x^F_0(t+1) &= \varphi B, \\
+    x^F_{i+1}(t+1) &= \omega^F_i x^F_i(t), \\
+    x^M_0(t+1) &= (1-\varphi) B, \\
+    x^M_{i+1}(t+1) &= \omega^M_i x^M_i(t).
 
 Stacking women above men and adding the year's immigrants :math:`u(t)` gives
 :math:`x(t+1) = \Lambda x(t) + u(t)`. Nobody emigrates, and immigrants take on the

@@ -12,8 +12,10 @@ Model (b) adds crowding, and a predator :math:`x_3` that eats both:
 .. math::
 
     \dot x_1 &= x_1 (m_1 - \beta_1 x_1 - \gamma_1 x_2 - \alpha_1 x_3) \\
-    \dot x_2 &= x_2 (-m_2 + k_{21} \gamma_1 x_1 - \beta_2 x_2 - k_{23} \gamma_1 x_3) \\
-    \dot x_3 &= x_3 (m_3 + k_{31} \alpha_1 x_1 + k_{32} \gamma_1 x_2 - \beta_3 x_3)
+    \dot x_2 &= x_2 (-m_2 + k_{21} \gamma_1 x_1 \\
+             &\qquad - \beta_2 x_2 - k_{23} \gamma_1 x_3) \\
+    \dot x_3 &= x_3 (m_3 + k_{31} \alpha_1 x_1 \\
+             &\qquad + k_{32} \gamma_1 x_2 - \beta_3 x_3)
 
 =======================  ====================================================
 ``m1``, ``m3``           growth rates of the pest and the predator, when alone

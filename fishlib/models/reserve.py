@@ -2,8 +2,10 @@ r"""A fishing ground beside a marine reserve: system (4.1) of Varga et al.
 
 .. math::
 
-    \dot x_1 &= r_1 x_1 (1 - x_1/K_1) - m_{12} x_1 + m_{21} x_2 - q E x_1 \\
-    \dot x_2 &= r_2 x_2 (1 - x_2/K_2) + m_{12} x_1 - m_{21} x_2
+    \dot x_1 &= r_1 x_1 (1 - x_1/K_1) \\
+             &\quad - m_{12} x_1 + m_{21} x_2 - q E x_1 \\
+    \dot x_2 &= r_2 x_2 (1 - x_2/K_2) \\
+             &\quad + m_{12} x_1 - m_{21} x_2
 
 ==============  ============================================================
 ``r1``, ``r2``  growth rates on the fishing ground and in the reserve

@@ -52,7 +52,8 @@ def leslie(fertility: ArrayLike, survival: ArrayLike) -> Array:
 
     .. math::
 
-        x_0(t+1) = \sum_{i=0}^{n-1} f_i\, x_i(t), \qquad x_{i+1}(t+1) = s_i\, x_i(t)
+        x_0(t+1) &= \sum_{i=0}^{n-1} f_i\, x_i(t), \\
+        x_{i+1}(t+1) &= s_i\, x_i(t)
 
     Parameters
     ----------

@@ -1,17 +1,17 @@
 // A phone hides its scroll bars, so whatever is wider than its box says so in words.
 {
-  const WIDE = ".bd-article :is(pre, div.math, .pst-scrollable-table-container)";
+  const WIDE = ".bd-article :is(pre, .math, .pst-scrollable-table-container)";
   /** @type {Map<Element, HTMLElement>} */
   const hints = new Map();
 
   /** @param {Element} box */
   const tell = (box) => {
-    const scrolls = box.scrollWidth > box.clientWidth + 1 && !box.closest(".thumbnail");
+    const scrolls = box.scrollWidth > box.clientWidth + 2 && !box.closest(".thumbnail");
     if (scrolls && !hints.has(box)) {
       const hint = document.createElement("p");
       hint.className = "scroll-hint";
       hint.textContent = "Scroll sideways to see it all →";
-      box.before(hint);
+      (box.closest("p") ?? box).before(hint);
       hints.set(box, hint);
       box.setAttribute("tabindex", "0"); // for the arrow keys
     }

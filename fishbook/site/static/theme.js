@@ -6,6 +6,14 @@ for (const toggle of document.querySelectorAll(".bd-links details > summary")) {
   toggle.setAttribute("aria-label", `Pages of ${chapter}`);
 }
 
+// MathJax, which runs after this, would size its formulas by each device's own font. With
+// one size, what fits on one phone fits on all. A centred equation leaves as much room on
+// its left as its number takes on its right, which a phone cannot spare.
+if (window.MathJax) {
+  const displayAlign = matchMedia("(max-width: 600px)").matches ? "left" : "center";
+  window.MathJax.chtml = { matchFontHeight: false, scale: 1.13, displayAlign, ...window.MathJax.chtml };
+}
+
 // Its link to a page's source opens the file as text, where a reader wants to save it.
 for (const link of document.querySelectorAll("a.btn-download-source-button")) {
   link.setAttribute("download", "");
