@@ -1,5 +1,6 @@
 """Settings that all tests share."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -21,12 +22,15 @@ def shared():
 
 @pytest.fixture(scope="session")
 def build():
-    """Run ``jupyter-book build`` with the given arguments."""
+    """Run ``jupyter-book build`` with the given arguments and environment."""
 
-    def run(*arguments):
+    def run(*arguments, **variables):
         main = "from jupyter_book.cli.main import main; main()"
         command = [sys.executable, "-c", main, "build", "-q", *map(str, arguments)]
-        return subprocess.run(command, capture_output=True, encoding="utf-8")
+        # A build on GitHub finds its repository in these variables.
+        rest = {k: v for k, v in os.environ.items() if not k.startswith("GITHUB_")}
+        options = {"capture_output": True, "encoding": "utf-8"}
+        return subprocess.run(command, env=rest | variables, **options)
 
     return run
 

@@ -5,8 +5,8 @@ declare const BOOK_PAGES: {
   url: string;
   title: string;
   weight: number;
-  sections: { id: string; heading: string; text: string }[];
-  terms: string[];
+  sections: { id: string; heading: string; text: string; terms: string[] }[];
+  glossary: [term: string, url: string][];
   code: string;
 }[];
 

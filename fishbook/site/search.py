@@ -8,7 +8,7 @@ import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from posixpath import dirname
+from posixpath import dirname, join, normpath
 from typing import Any
 
 from docutils import nodes
@@ -20,7 +20,7 @@ from fishbook.site.nodes import Fold
 from fishbook.site.words import formula
 
 #: How much a match counts in a lesson, on a chapter's first page, and anywhere else.
-LESSON, CHAPTER, OTHER = 1.0, 0.8, 0.35
+LESSON, CHAPTER, OTHER = 1.0, 0.6, 0.3
 NOT_PROSE = (
     *(nodes.literal_block, nodes.doctest_block, nodes.raw),
     *(nodes.Invisible, nodes.image, addnodes.download_reference, Fold),
@@ -35,13 +35,19 @@ def keep(app: Sphinx, doctree: nodes.document, page: str) -> None:
     if app.builder.format != "html":
         return
     code = " ".join(block.astext() for block in doctree.findall(nodes.literal_block))
+    url = app.builder.get_target_uri(page)
     entry = {
-        "url": app.builder.get_target_uri(page),
+        "url": url,
         "sections": [
-            {"id": part["ids"][0], "heading": _text(heading), "text": _text(*body)}
-            for part, heading, body in _sections(doctree)
+            {
+                "id": anchor,
+                "heading": heading,
+                "text": _text(*body),
+                "terms": [_text(bold) for bold in _defined_terms(body)],
+            }
+            for anchor, heading, body in _sections(doctree)
         ],
-        "terms": [_text(bold) for bold in doctree.findall(_is_a_defined_term)],
+        "glossary": list(_glossary(doctree, url)),
         "code": " ".join(sorted(set(re.findall(r"[^\W\d]\w{2,}", code)))),
     }
     _place(app, page).parent.mkdir(parents=True, exist_ok=True)
@@ -75,24 +81,50 @@ def _weight(env: BuildEnvironment, page: str) -> float:
     return CHAPTER if dirname(page) in map(dirname, lessons) else OTHER
 
 
-def _sections(doctree: nodes.document) -> Iterator[tuple[Any, Any, Any]]:
-    """What has the anchor, the heading and the body of each section and API entry."""
-    for part in doctree.findall(lambda n: isinstance(n, nodes.section | addnodes.desc)):
+def _sections(doctree: nodes.document) -> Iterator[tuple[str, str, list[Any]]]:
+    """The anchor, the heading and the body of each section and API entry."""
+    for part in doctree.findall(_is_a_section):
         heading, *body = part.children
         if isinstance(part, nodes.section):
-            yield part, heading, body
+            yield part["ids"][0], _text(*heading), body
         elif heading["ids"]:
-            yield heading, nodes.Text(heading.get("fullname", "")), body
+            yield heading["ids"][0], heading.get("fullname", ""), body
 
 
-def _is_a_defined_term(node: nodes.Node) -> bool:
+def _is_a_section(node: Any) -> bool:
+    """An exercise keeps its text in a section with no title, which is none."""
+    if isinstance(node, nodes.section):
+        return bool(node["ids"] and len(node)) and isinstance(node[0], nodes.title)
+    return isinstance(node, addnodes.desc)
+
+
+def _is_a_computed_table(node: Any) -> bool:
+    """Its numbers would make no sense in an excerpt."""
+    cell = node.parent if isinstance(node, nodes.table) else None
+    while cell and "cell" not in cell["classes"]:
+        cell = cell.parent
+    return cell is not None
+
+
+def _defined_terms(body: list[Any]) -> Iterator[nodes.strong]:
     """The book sets a term in bold, inside a sentence, where it explains it."""
-    is_bold = isinstance(node, nodes.strong)
-    return is_bold and "claim-title" not in node.parent["classes"]
+    for part in body:
+        if isinstance(part, nodes.paragraph | nodes.bullet_list):
+            yield from part.findall(nodes.strong)
+
+
+def _glossary(doctree: nodes.document, url: str) -> Iterator[tuple[str, str]]:
+    """Each term of a glossary, and its abbreviation, with the page that it links to."""
+    for term in doctree.findall(nodes.term):
+        if (link := term.next_node(nodes.reference)) and "refuri" in link:
+            target = normpath(join(dirname(url), link["refuri"].partition("#")[0]))
+            for name in re.findall(r"[^()]+", link.astext()):
+                yield name.strip(), target
 
 
 def _text(*parts: nodes.Node) -> str:
-    return " ".join("".join(piece for part in parts for piece in _pieces(part)).split())
+    text = "".join(piece for part in parts for piece in _pieces(part))
+    return " ".join(text.split()).strip("· ")
 
 
 def _pieces(node: Any) -> Iterator[str]:
@@ -103,13 +135,15 @@ def _pieces(node: Any) -> Iterator[str]:
     elif isinstance(node, nodes.math_block):
         yield " … "
     elif not (
-        isinstance(node, (*NOT_PROSE, nodes.section, addnodes.desc))
+        isinstance(node, NOT_PROSE)
+        or _is_a_section(node)
+        or _is_a_computed_table(node)
         or (REPEATS | LABELS) & set(node["classes"])
     ):
         for child in node.children:
             yield from _pieces(child)
         if isinstance(node, nodes.entry | nodes.title | nodes.term):
-            yield "· "
+            yield " · "
         elif not isinstance(node, nodes.Inline):
             yield " "
 

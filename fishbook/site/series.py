@@ -21,7 +21,7 @@ COLUMNS = (
 #: Matplotlib's classes that only point at something.
 POINTERS = re.compile("Quiver|Barbs|.*Arrow.*|ConnectionPatch|AxLine")
 #: The labels that matplotlib makes up.
-AUTOMATIC = re.compile(r"_?(nolegend_)?|_(child|container)\d+|None")
+AUTOMATIC = re.compile(r"_?(nolegend_)?|_(child|container)\d+")
 
 
 @dataclass
@@ -120,7 +120,7 @@ def _series(parts: list[Stroke]) -> Iterator[Series]:
     artist, kind = first.get("artist"), first["kind"].replace("chaotic", "points")
     values = Axis.of(first["colours"]) if first.get("colours") else Axis()
     labels = [first.get("group", ""), first["name"]]
-    given = [label for label in labels if not AUTOMATIC.fullmatch(label)]
+    given = [label for label in labels if label and not AUTOMATIC.fullmatch(label)]
     name = in_words(given[0].lstrip("_")) if given else values.label
 
     if artist == "Rectangle" and first["orientation"]:

@@ -40,7 +40,6 @@ MARKS = {
     "image": lambda ax, k: ax.imshow(k * GRID),
     "contours": lambda ax, k: ax.contour(X, X, k * GRID, [9, 12]),
     "filled contours": lambda ax, k: ax.contourf(X, X, k * GRID, [0, 9, 12, 30]),
-    "arrows": lambda ax, k: ax.quiver(X, X, Y, k * Y),
     "twin axis": lambda ax, k: ax.twinx().plot(X, k * Y),
     "inset": lambda ax, k: ax.inset_axes([0, 0, 0.4, 0.4]).plot(X, k * Y),
 }

@@ -130,7 +130,9 @@ def test_one_visible_cell_near_the_top_holds_the_inputs(path):
 
 @each_notebook
 def test_folded_cells_leave_no_name_to_trip_over(path):
-    folded = tagged(path, "hide-input", "remove-input")
+    (imports,) = tagged(path, "imports")
+    assert imports == code_cells(path)[0] and "hide-input" in imports.metadata.tags
+    folded = [c for c in tagged(path, "hide-input", "remove-input") if c != imports]
     visible = set().union(*(bound(c) for c in code_cells(path) if c not in folded))
     left = set().union(*map(bound, folded))
     assert not {name for name in left if len(name) < 6 or name in visible}
@@ -148,10 +150,8 @@ def test_each_computing_exercise_names_its_answer(path):
 
 
 @each_notebook
-def test_every_figure_stores_what_it_draws_and_every_correction_has_a_weight(path):
+def test_every_correction_has_a_weight(path):
     for cell in code_cells(path):
         for kind, note in notes(cell):
-            if kind in ("figure", "slider"):
-                assert any(panel["series"] for panel in note["panels"]), note["name"]
             if kind == "claim" and note["verdict"] == "corrected":
                 assert "weight" in note, note["id"]

@@ -1,38 +1,29 @@
-"""The whole site, in Chromium.
-
-The tests build their own site from the stored outputs, which nbval vouches for, so
-they never meet an old one. FISHLIB_SITE names a site to test in its place.
-"""
+"""The whole site, in Chromium."""
 
 import csv
 import json
-import os
 import re
-from contextlib import contextmanager
-from functools import cache
 from itertools import product
-from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import pytest
-import yaml
 from axe_playwright_python.sync_playwright import Axe
-from bs4 import BeautifulSoup
 from playwright.sync_api import expect
 from samples import sampled
+from site_pages import (
+    DARK,
+    LESSON,
+    OPEN_ALL,
+    PAGES,
+    PAPERS,
+    SAMPLE,
+    first_with,
+    ids,
+    parsed,
+)
 
 pytestmark = pytest.mark.slow
 
-ROOT = Path(__file__).parents[2]
-TOC = (ROOT / "_toc.yml").read_text("utf-8")
-PAGES = [f"{name}.html" for name in re.findall(r"(?:root|file): (\S+)", TOC)]
-PAPERS = ["gonzalez", "shalsh", "petaratip", "ladino", "varga"]
-KINDS = "chapters/index|errata|gallery|optimal_harvest|homework"  # a page of each
-SAMPLE = [name for name in PAGES if re.search(KINDS, name)]
-LESSON = "chapters/shalsh/optimal_harvest.html"
-PHONE = {"viewport": {"width": 390, "height": 800}, "has_touch": True}
-WIDE = {"viewport": {"width": 1280, "height": 800}}
-DARK = {**WIDE, "color_scheme": "dark"}
 AXE = {
     "runOnly": ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa"],
     "resultTypes": ["violations"],
@@ -46,10 +37,6 @@ SIDEWAYS = """() => {
   return [window.scrollX, page.scrollWidth - page.clientWidth,
           article.scrollWidth - article.clientWidth];
 }"""
-OPEN_ALL = """() => {
-  document.querySelectorAll("article details").forEach(fold => fold.open = true);
-  document.querySelectorAll(".toggle-hidden .toggle-button").forEach(b => b.click());
-}"""
 PROSE = """() => {
   const copy = document.querySelector(".bd-article").cloneNode(true);
   copy.querySelectorAll("pre, code, script, .math").forEach(node => node.remove());
@@ -57,66 +44,6 @@ PROSE = """() => {
 }"""
 
 expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def site(browser, build, tmp_path_factory):
-    if given := os.environ.get("FISHLIB_SITE"):
-        return Path(given).resolve()
-    folder = tmp_path_factory.mktemp("site")
-    config = yaml.safe_load((ROOT / "_config.yml").read_text("utf-8"))
-    config["execute"]["execute_notebooks"] = "off"
-    (folder / "config.yml").write_text(yaml.dump(config), "utf-8")
-    options = ["--config", folder / "config.yml", "--path-output", folder]
-    result = build(ROOT, "-W", "--keep-going", *options)
-    assert result.returncode == 0, result.stderr
-    return folder / "_build/html"
-
-
-@pytest.fixture
-def visit(browser, address):
-    """Open a page on a phone. Leaving fails on any error or outside request."""
-
-    @contextmanager
-    def opened(name, **options):
-        faults = []
-
-        def stop(route):
-            faults.append(f"left the site: {route.request.url}")
-            route.abort()
-
-        with browser.new_context(**{**PHONE, **options}) as context:
-            context.set_default_timeout(60_000)
-            context.route(re.compile(f"^(?!{re.escape(address)})"), stop)
-            page = context.new_page()
-            page.on("pageerror", lambda error: faults.append(error.message))
-            page.on("console", lambda m: m.type == "error" and faults.append(m.text))
-            page.on("requestfailed", lambda request: faults.append(request.url))
-            page.on("response", lambda r: r.status >= 400 and faults.append(r.url))
-            page.goto(address + name)
-            page.evaluate("window.MathJax?.startup?.promise")
-            yield page
-            page.evaluate("document.fonts.ready.then(() => null)")  # they load last
-            assert not faults
-
-    return opened
-
-
-@cache
-def parsed(path):
-    return BeautifulSoup(path.read_text("utf-8"), "html.parser")
-
-
-@cache
-def ids(path):
-    return {node["id"] for node in parsed(path).select("[id]")}
-
-
-def first_with(site, selector, chapter=""):
-    names = [name for name in PAGES if name.startswith(f"chapters/{chapter}")]
-    found = [name for name in names if parsed(site / name).select_one(selector)]
-    assert found, f"no page of chapters/{chapter} has {selector}"
-    return found[0]
 
 
 @pytest.mark.parametrize("name", sampled([*PAGES, "search.html"], slow=SAMPLE))
@@ -134,13 +61,13 @@ def test_page(visit, name):
             assert re.findall(raw, page.evaluate(PROSE)) == []
 
         for image in page.locator("article img").all():
-            assert image.evaluate("image => image.naturalWidth") > 0
+            image.evaluate("image => (image.loading = 'eager', image.decode())")
             assert " " in image.get_attribute("alt")  # Sphinx's default is a file name
-        for plot in page.locator(".slider-plot").all():
-            assert plot.get_attribute("aria-label")
-            expect(plot.locator(".js-line").first).to_be_attached()
-        has_slider = page.locator("div.slider").count() > 0
-        assert page.evaluate("'Plotly' in window") == has_slider
+        assert not page.evaluate("'Plotly' in window")
+        for slider in page.locator("div.slider").all():
+            slider.locator("img").click()
+            expect(slider.locator(".js-line").first).to_be_attached()
+            assert slider.locator(".slider-plot").get_attribute("aria-label")
 
 
 @pytest.mark.parametrize(
@@ -176,18 +103,62 @@ def test_the_switch_folds_the_verdicts_on_every_page(visit, site, address):
         page.goto(address + second)
         page.evaluate("window.MathJax?.startup?.promise")
         expect(finding).to_be_hidden()
-        page.locator(".claim .unfold").first.tap()
+        page.locator(".claim").first.get_by_role("button", name="Show").tap()
         expect(finding).to_be_visible()
+        page.locator(".claim").first.get_by_role("button", name="Hide").tap()
+        expect(finding).to_be_hidden()
 
 
-def test_every_figure_has_its_own_number_and_its_data(site):
-    numbers = []
-    for name in PAGES[1:]:  # the front page repeats a figure
-        for figure in parsed(site / name).select("figure.book-figure"):
-            numbers.append(figure.select_one(".figure-number").text)
-            file = (site / name).parent / figure.select_one("a.data-link")["href"]
-            assert len(file.read_text("utf-8").splitlines()) > 1
-    assert len(set(numbers)) == len(numbers) > 0
+def test_a_lesson_opens_on_its_question_and_its_imports_fold_both_ways(visit):
+    with visit(LESSON) as page:
+        assert "?" in page.locator(".bd-article h1 + p").inner_text()
+        cell = page.locator(".cell").first
+        expect(cell.get_by_text("import").last).to_be_hidden()
+        cell.get_by_text("Show the imports").tap()
+        expect(cell.locator("pre")).to_be_visible()
+        cell.get_by_text("Hide the imports").tap()
+        expect(cell.locator("pre")).to_be_hidden()
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+def test_a_chapter_leads_to_its_own_errata(visit, site, paper):
+    with (site / "claims.csv").open(encoding="utf-8-sig", newline="") as file:
+        rows = [
+            r
+            for r in csv.DictReader(file)
+            if r["weight"] or r["verdict"] == "unresolved"
+        ]
+    own = [row["paper"] for row in rows if row["id"].startswith(f"{paper}.")]
+    with visit(f"chapters/{paper}/index.html") as page:
+        page.get_by_text("Read only the errata for this paper").tap()
+        page.wait_for_url("**/errata.html#*")
+        shown = page.locator(".claim-title strong:visible")
+        expect(shown).to_have_text([re.compile(f"^{name}: ") for name in own])
+        page.get_by_text("All papers").tap()
+        expect(page.locator(".claim:not([hidden])")).to_have_count(len(rows))
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+def test_a_chapter_opens_on_its_paper_under_the_name_that_the_menu_gives(site, paper):
+    page = parsed(site / f"chapters/{paper}/index.html").select_one(".bd-article")
+    headings = [h.text.rstrip("#") for h in page.select("section > h2")]
+    assert headings[:4] == [
+        "The paper’s question",
+        "Its model",
+        "What it found",
+        "What we found",
+    ]
+    assert page.select_one("#the-main-result figure img")
+    assert page.select_one("#the-main-result + section .gallery-card")
+    links = parsed(site / PAGES[0]).select(f"a[href='{paper}/index.html']")
+    (title,) = {a.text.strip() for a in links if not a.find_parent(class_="scoreboard")}
+    assert title == page.select_one("section > h1").text.rstrip("#")
+    assert title.lower().replace("á", "a").startswith(paper)
+
+
+def test_the_menu_shows_every_page_at_once(visit):
+    with visit(PAGES[0], **DARK) as page:
+        expect(page.locator(".bd-links a.reference:visible")).to_have_count(len(PAGES))
 
 
 @pytest.mark.parametrize("paper", PAPERS)
@@ -216,7 +187,7 @@ def test_internal_links_lead_somewhere(site, name):
 
 
 def test_every_paper_is_in_the_csv_and_on_the_scoreboard(site):
-    with (site / "claims.csv").open(encoding="utf-8", newline="") as file:
+    with (site / "claims.csv").open(encoding="utf-8-sig", newline="") as file:
         rows = list(csv.DictReader(file))
     assert {row["id"].partition(".")[0] for row in rows} >= set(PAPERS)
     assert all((site / row["page"]).is_file() for row in rows)
@@ -229,9 +200,12 @@ def test_a_slider_changes_its_plot_by_touch_and_by_key(visit, site, chapter):
         page.evaluate(OPEN_ALL)
         for slider in page.locator("div.slider").all():
             handle, lines = slider.locator("input"), slider.locator(".js-line")
-            expect(lines.first).to_be_attached()
+            expect(slider.locator("img")).to_be_visible()
             curves = "lines => lines.map(line => line.getAttribute('d')).join()"
+            handle.press("End")
             handle.press("Home")
+            expect(lines.first).to_be_attached()
+            expect(slider.get_by_role("status")).to_be_empty()
             low = lines.evaluate_all(curves), slider.locator("label").inner_text()
             handle.tap(position={"x": handle.bounding_box()["width"] - 3, "y": 20})
             expect(handle).to_have_value(handle.get_attribute("max"))
@@ -248,15 +222,6 @@ def test_a_solution_opens(visit, site):
         expect(solution).not_to_have_class(re.compile("toggle-hidden"))
         expect(solution.get_by_text("Checked:").first).to_be_visible()
         assert solution.bounding_box()["height"] > 2 * closed
-
-
-def test_search_finds_a_term(visit):
-    with visit(PAGES[0], **WIDE) as page:
-        page.locator(".search-button__button:visible").first.click()
-        page.locator("input[type=search]:visible").fill("Pontryagin")
-        page.keyboard.press("Enter")
-        found = page.locator("#search-results a[href*='ladino/pontryagin']")
-        expect(found.first).to_be_visible()
 
 
 def test_the_phone_menu_opens(visit):

@@ -1,5 +1,6 @@
 """The Sphinx extension, on a tiny book with the real configuration."""
 
+import codecs
 import csv
 import json
 import re
@@ -49,11 +50,12 @@ book.answer(3, 'cod', what='the cod', hint='Count them.')""",
     """fig, ax = book.panels()
 ax.plot([0, 1], [2, -3.5], label='=cmd()')
 ax.axhline(7)
-ax.set(xlabel='Year')
+ax.set(xlabel='Year', ylabel=r'Tax $\\tau$')
 book.figure(fig, 'cod-line',
             caption='A *line*, $y=x$: [errata](../errata.md).', alt='Up')""",
     "book.say('See [the line](cod-line) and [the sum](cod.sum), where $a^2$ is big.')",
-    "book.table(pd.DataFrame({'$x$': [1.5, -2.0]}), name='cod-table')",
+    """book.table(pd.DataFrame({'$x$': [1.5, -2.0]}), name='cod-table',
+           caption='Of *cod*.')""",
     """runs = pd.DataFrame({'r': [1, 1, 2, 2], 't': [0, 1, 0, 1], 'x': [0, 1, 0, 2]})
 book.slider(runs, 'cod-slider', over='r', x='t', y={'x': 'stock'}, ylabel='</script>',
             caption='Drag it.', alt='Steeper')""",
@@ -73,7 +75,7 @@ def write_book(folder, cells, repository=""):
         "chapters/references.bib": "@misc{none, title = {Not cited}}",
         "front.md": FRONT,
         "errata.md": "# Errata\n```{errata}\n```\n",
-        "gallery.md": "# Gallery\n```{gallery}\n```\n",
+        "gallery.md": "# Gallery\n```{gallery}\n```\n```{errata} cod\n```\n",
         "data/cod.toml": PAPER,
         "data/other.toml": "residents = 3",
         "part/practice.toml": PAPER,
@@ -109,7 +111,9 @@ def tiny(tmp_path_factory, build):
 
 
 def test_csv_holds_the_claims_of_registered_papers_only(tiny):
-    with (tiny / "_build/html/claims.csv").open(encoding="utf-8", newline="") as file:
+    path = tiny / "_build/html/claims.csv"
+    assert path.read_bytes().startswith(codecs.BOM_UTF8)  # or Excel garbles the ×
+    with path.open(encoding="utf-8-sig", newline="") as file:
         header, first, second, third = csv.reader(file)
     assert header[7:] == ["weight"]
     assert header[:7] == CLAIMS_COLUMNS
@@ -136,8 +140,9 @@ def test_summaries_count_and_link_the_claims(tiny):
     assert [a["href"] for a in errata.select(".claim-title a")] == links[:0:-1]
 
 
-def test_the_errata_lead_with_results_and_fold_the_slips(tiny):
-    errata = read(tiny, "errata")
+@pytest.mark.parametrize("name", ["errata", "gallery"])  # of all papers, and of one
+def test_the_errata_lead_with_results_and_fold_the_slips(tiny, name):
+    errata = read(tiny, name)
     assert texts(errata, ".claim .verdict:not(.corrected)") == ["result", "slip"]
     assert texts(errata, "details:not([open]) .verdict") == ["corrected", "slip"]
 
@@ -163,18 +168,17 @@ def test_the_gallery_keeps_the_papers_order_with_pictures_verdicts_and_data(tiny
     assert texts(cards[1], ".verdict") == ["corrected", "slip"]
     line, slider, table = (
         (tiny / "_build/html" / card.select_one("a.data-link")["href"])
-        .read_text("utf-8")
+        .read_text("utf-8-sig")
         .splitlines()
         for card in cards
     )
     assert line == [
-        ",".join(FIGURE_COLUMNS),
-        "1,'=cmd(),line,Year,,0,2,",
-        "1,'=cmd(),line,Year,,1,-3.5,",
-        *["1,series 2,line,Year,,,7,"] * 2,
+        ",".join([*FIGURE_COLUMNS, "panel_title", "value_label", "meaning"]),
+        "1,'=cmd(),line,Year,Tax τ,0,2,,,,",
+        "1,'=cmd(),line,Year,Tax τ,1,-3.5,,,,",
     ]
-    assert slider[-1] == "1,x (r: 2),line,t,</script>,1,2,"
-    assert table == ["$x$", "1.5", "-2"]
+    assert slider[-1] == "1,x (r: 2),line,t,</script>,1,2,,,,"
+    assert table == ["x", "1.5", "-2"]
 
 
 def test_text_from_outside_stays_text(tiny):
@@ -203,12 +207,12 @@ def test_computed_text_is_ordinary_prose(tiny):
     assert (links["the line"], links["the sum"]) == ("#cod-line", "#claim-cod-sum")
     assert texts(page, ".cell_prose td") == ["1.5", "−2"]
     assert texts(page, ".cell_prose th .math") == [r"\(x\)"]
+    assert texts(page, ".cell_prose caption em") == ["cod"]
 
 
-def test_only_a_page_with_a_slider_loads_plotly(tiny):
+def test_a_slider_is_a_picture_with_its_plot_beside_it(tiny):
     notes = read(tiny, "part/notes")
-    assert notes.select_one("script[src*='_static/plotly.min.js']")
-    assert not read(tiny, "front").select("script[src*=plotly]")
+    assert notes.select_one(".slider img")["alt"] == "Steeper"
     plot = json.loads(notes.select_one(".slider script").string)
     assert plot["layout"]["yaxis"]["title"]["text"] == "</script>"
 
@@ -217,7 +221,7 @@ def test_latex_has_claims_and_pictures_of_sliders(tiny, build, tmp_path):
     result = build(tiny, "-W", "--builder=latex", "--path-output", tmp_path)
     assert result.returncode == 0, result.stderr
     latex = (tmp_path / "_build/latex/book.tex").read_text("utf-8")
-    assert latex.count(r"\begin{claim}{corrected}") == 4
+    assert latex.count(r"\begin{claim}{corrected}") == 6
     assert "Data (CSV)" not in latex and latex.count("Figure A1.") == 2
     assert r"\label{\detokenize{part/notes:claim-cod-sum}}" in latex
     assert (
@@ -254,6 +258,25 @@ def test_a_missing_or_duplicate_claim_fails_even_a_lenient_build(
     assert message in result.stderr
 
 
+def test_a_nameless_series_fails_the_build_unless_an_earlier_release_wrote_the_book(
+    tmp_path, build
+):
+    nameless = """fig, ax = book.panels()
+ax.plot([0, 1])
+ax.set(xlabel='Year')
+book.figure(fig, 'bare', caption='Bare.', alt='A bare line')"""
+    result = build(write_book(tmp_path, [SUM, PRODUCT, *EXTRAS, nameless]))
+    assert result.returncode != 0
+    assert "figure bare, panel 1: its y axis has no name" in result.stderr
+    assert "figure bare, panel 1: series 1 (line) has no name" in result.stderr
+
+    config = tmp_path / "_config.yml"
+    config.write_text(re.sub(r".*refuse_nameless_data.*\n", "", config.read_text()))
+    assert build(tmp_path, "-W").returncode == 0
+    (file,) = tmp_path.glob("_build/html/_downloads/*/bare.csv")
+    assert file.read_text().splitlines()[1] == "1,series 1,line,Year,,0,0,,,,"
+
+
 def test_false_evidence_and_an_unknown_figure_fail_the_build(tmp_path, build):
     cells = [SUM, PRODUCT.replace("True", "2 * 3 == 7")]
     result = build(write_book(tmp_path, cells), "-W", "--keep-going")
@@ -264,7 +287,11 @@ def test_false_evidence_and_an_unknown_figure_fail_the_build(tmp_path, build):
 
 def test_a_download_is_plain_markdown_with_no_link_that_leads_nowhere(tiny):
     link = read(tiny, "part/notes").select_one("a.btn-download-source-button")
-    copy = str(nbformat.read(tiny / "_build/html/part" / link["href"], 4).cells)
+    notebook = nbformat.read(tiny / "_build/html/part" / link["href"], 4)
+    nbformat.validate(notebook)
+    assert notebook.cells[0].source.startswith("**How to run this notebook.**")
+    assert "%pip install" in notebook.cells[0].source
+    copy = str(notebook.cells)
     assert "### Exercise 1: Count" in copy and "{exercise}" not in copy
     assert "$y=x$: errata." in copy
 
@@ -274,9 +301,15 @@ def test_no_launch_button_without_an_address(tiny):
     assert not (tiny / "_build/colab").exists()
 
 
-def test_an_address_turns_on_binder_and_colab(tmp_path, build):
+@pytest.mark.parametrize("is_a_fork", [False, True])
+def test_an_address_turns_on_binder_and_colab(tmp_path, build, is_a_fork):
+    """A fork names no address. Elsewhere, the one that is named beats GitHub's."""
     url = "https://github.com/owner/name"
-    result = build(write_book(tmp_path, [SUM, PRODUCT, *EXTRAS], url + ".git"), "-W")
+    write_book(tmp_path, [SUM, PRODUCT, *EXTRAS], "" if is_a_fork else url + ".git")
+    (tmp_path / "fishlib").mkdir()
+    name = "owner/name" if is_a_fork else "some/other"
+    workflow = {"GITHUB_REPOSITORY": name, "GITHUB_WORKSPACE": str(tmp_path)}
+    result = build(tmp_path, "-W", **workflow)
     assert result.returncode == 0, result.stderr
     links = {a.get("href") for a in read(tmp_path, "part/notes").select("a")}
     assert {
@@ -290,6 +323,19 @@ def test_an_address_turns_on_binder_and_colab(tmp_path, build):
         "### Exercise 1: Count\n\nHow many?",
         *("#### Solution", "Two.", "---"),
     ]
+
+
+def test_a_book_kept_apart_from_fishlib_gets_no_buttons_but_links_to_its_site(
+    tmp_path, build
+):
+    workflow = {"GITHUB_REPOSITORY": "owner/name", "GITHUB_WORKSPACE": str(tmp_path)}
+    write_book(tmp_path, [SUM, PRODUCT, *EXTRAS])
+    result = build(tmp_path, "-W", BOOK_URL="https://example.org/book", **workflow)
+    assert result.returncode == 0, result.stderr
+    assert "TCP" not in result.stderr
+    assert not read(tmp_path, "part/notes").select("a[href*=binder], a[href*=colab]")
+    copy = (tmp_path / "_build/html/_sources/part/notes.ipynb").read_text("utf-8")
+    assert "[errata](https://example.org/book/errata.html)" in copy
 
 
 def test_an_address_off_github_is_refused(tmp_path, build):
