@@ -13,7 +13,7 @@ import pytest
 import yaml
 from samples import sampled
 
-from fishbook.site import parallel
+from fishbook.site import kernels
 from fishlib import book
 
 ROOT = Path(__file__).parents[2]
@@ -55,10 +55,10 @@ def test_every_pin_has_a_wheel(platform, python):
 
 @pytest.mark.parametrize(("system", "forks"), [("linux", True), ("darwin", False)])
 def test_only_linux_forks_the_build(monkeypatch, system, forks):
-    monkeypatch.setattr(parallel, "sys", SimpleNamespace(platform=system))
+    monkeypatch.setattr(kernels, "sys", SimpleNamespace(platform=system))
     monkeypatch.setattr(os, "cpu_count", lambda: 4)
     app = SimpleNamespace(extensions={}, parallel=0)
-    parallel.allow(app)
+    kernels.run_side_by_side(app)
     assert (app.parallel > 1) == forks
 
 

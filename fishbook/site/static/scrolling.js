@@ -13,6 +13,8 @@
       hint.textContent = "Scroll sideways to see it all →";
       (box.closest("p") ?? box).before(hint);
       hints.set(box, hint);
+    }
+    if (box.scrollWidth > box.clientWidth && !box.matches("span")) {
       box.setAttribute("tabindex", "0"); // for the arrow keys
     }
     hints.get(box)?.toggleAttribute("hidden", !scrolls);
