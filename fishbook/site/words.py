@@ -19,20 +19,29 @@ FORMS = {
     "msqrt": "√{}",
 }
 RELATIONS = set("=<>≤≥≠≈→")
+SIGNS = {"−": "-", "≤": "<=", "≥": ">=", "√": "sqrt ", "∞": "inf", "′": "'", "∗": "*"}
 
 
 def in_words(text: str) -> str:
-    r"""``text`` on one line, with each formula in ordinary letters.
+    r"""``text`` on one line, with each formula in letters that any program reads.
 
     >>> in_words("Tax,\n$\\tau_{\\max} = \\frac{a + b}{2}$")
-    'Tax, τ_max = (a+b)/2'
+    'Tax, tau_max = (a+b)/2'
     """
-    spelt = MATHS.sub(lambda found: formula(found[1]), text).replace(r"\$", "$")
-    return " ".join(spelt.split())
+    spelt = MATHS.sub(lambda found: "".join(map(_typed, formula(found[1]))), text)
+    return " ".join(spelt.replace(r"\$", "$").split())
+
+
+def _typed(sign: str) -> str:
+    """A sign as one types it, and a Greek letter by its name."""
+    name = unicodedata.name(sign, "").replace("LAMDA", "LAMBDA").split()
+    if name[:1] != ["GREEK"]:
+        return SIGNS.get(sign, sign)
+    return name[-1].title() if sign.isupper() else name[-1].lower()
 
 
 def formula(tex: str) -> str:
-    """TeX in ordinary letters. What docutils cannot read keeps its commands' names."""
+    """TeX as Unicode text. What docutils cannot read keeps its commands' names."""
     try:
         mathml = tex2mathml(tex).replace("&ApplyFunction;", "\u2061")
         return unicodedata.normalize("NFKC", _written(fromstring(mathml)))

@@ -176,7 +176,9 @@ def test_a_git_install_builds_the_book_with_a_chapter_added(repository, tmp_path
         contents.write("      - file: chapters/mine/sum\n")
     run(tmp_path, programs / "jupyter-book", "build", "-W", "my book")
 
-    with (book / "_build/html/claims.csv").open(encoding="utf-8", newline="") as file:
+    with (book / "_build/html/claims.csv").open(
+        encoding="utf-8-sig", newline=""
+    ) as file:
         ids = [row["id"] for row in csv.DictReader(file)]
     assert "shalsh.table1" in ids and ids[-1] == "mine.sum"
     assert "Mine" in (book / "_build/html/chapters/index.html").read_text("utf-8")

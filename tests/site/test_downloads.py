@@ -51,7 +51,7 @@ def test_the_revenue_curves(site):
     curves = data.pivot(index="x", columns="series", values="y")
     assert list(curves) == ["fishermen", "government", "total revenue"]
     assert len(data) == curves.size == 3 * 501
-    assert {*data.x_label} == {"Tax τ (money per unit of catch)"}
+    assert {*data.x_label} == {"Tax tau (money per unit of catch)"}
     assert {*data.y_label} == {"Earned in a season (thousand money units)"}
     for tax in (0, 15, 36.5, 45):
         shares = earnings(tax) / 1000

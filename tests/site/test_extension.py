@@ -174,8 +174,8 @@ def test_the_gallery_keeps_the_papers_order_with_pictures_verdicts_and_data(tiny
     )
     assert line == [
         ",".join([*FIGURE_COLUMNS, "panel_title", "value_label", "meaning"]),
-        "1,'=cmd(),line,Year,Tax τ,0,2,,,,",
-        "1,'=cmd(),line,Year,Tax τ,1,-3.5,,,,",
+        "1,'=cmd(),line,Year,Tax tau,0,2,,,,",
+        "1,'=cmd(),line,Year,Tax tau,1,-3.5,,,,",
     ]
     assert slider[-1] == "1,x (r: 2),line,t,</script>,1,2,,,,"
     assert table == ["x", "1.5", "-2"]

@@ -156,7 +156,7 @@ def test_a_panel_has_its_title_and_the_labels_that_it_shares():
 
     data, faults = data_of(draw, 2, sharex=True)
     assert not faults
-    assert list(data.panel_title.unique()) == ["(a) τ = 0", "(b) High"]
+    assert list(data.panel_title.unique()) == ["(a) tau = 0", "(b) High"]
     assert ({*data.x_label}, {*data.y_label}) == ({"Year"}, {"Catch (t)"})
 
 
@@ -186,7 +186,7 @@ def test_what_a_reader_could_not_use_is_a_fault(draw, fault):
     ("text", "words"),
     [
         (r"$\frac{a + b}{2}$ of $x^*$, $m_{\max}$", "(a+b)/2 of x*, m_max"),
-        (r"$\mathcal{R} \le \sqrt{2k}$", "R ≤ √2k"),
+        (r"$\mathcal{R} \le \sqrt{2k}$", "R <= sqrt 2k"),
         (r"$5 or $6, \$7 or \$8", "$5 or $6, $7 or $8"),
         (r"$\nosuch{x}^$", "nosuchx^"),
     ],
@@ -216,7 +216,7 @@ PANELS = {
     **{f"petaratip-fig{n}": STATES for n in (3, 4, 7)},
     "petaratip-fig5": ["(a) Low", "(b) High"],
     "petaratip-fig8": ["(a) Fishermen", "(b) Government"],
-    "petaratip-fig10": ["(a) Tax τ = 0", "(b) Tax τ = 20", "(c) Tax τ = 40"],
+    "petaratip-fig10": ["(a) Tax tau = 0", "(b) Tax tau = 20", "(c) Tax tau = 40"],
     **{
         f"ladino-fig{n}": ["(a) Juveniles", "(b) Adults", "(c) Effort"]
         for n in range(2, 7)
