@@ -24,7 +24,7 @@ test: $(READY)
 test-all: $(READY)
 	$(PYTEST) -m '' $(ARGS)
 
-lint: $(READY) node_modules/.package-lock.json
+lint: $(READY) node_modules/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -71,10 +71,11 @@ constraints: $(READY)
 	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
 		--upgrade --no-annotate --no-header --quiet --output-file constraints.txt
 
-# Only the checks of the site's JavaScript need Node.
-node_modules/.package-lock.json: package.json package-lock.json
+# Only the checks of the site's JavaScript need Node. package.json pins their versions.
+node_modules/installed: package.json
 	@command -v npm >/dev/null || { echo "make lint needs Node.js 18.18 or later, with npm."; exit 1; }
-	npm ci --silent --no-audit --no-fund
+	npm install --silent --no-audit --no-fund --no-package-lock
+	touch $@
 
 $(READY): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("This needs Python 3.11 or later. Name one, as in: make PYTHON=python3.12")'
