@@ -49,14 +49,15 @@ def parts(
 
 def chooser(records: Sequence[Record]) -> list[nodes.Node]:
     """A link for all the papers and one for each, which ``errata.js`` acts on."""
-    entries = listed(records)
+    if not (entries := listed(records)):
+        return []
     counts = Counter((anchor(paper_of(entry)), entry["paper"]) for entry in entries)
     choices = {("all-errata", "All papers"): len(entries), **counts}
     links = [
         nodes.reference("", f"{name} ({count})", refid=target, ids=[target])
         for (target, name), count in choices.items()
     ]
-    return [nodes.paragraph("", "", *links, classes=["errata-papers"])] * bool(entries)
+    return [nodes.paragraph("", "", *links, classes=["errata-papers"])]
 
 
 def _part(record: Record) -> str:

@@ -14,7 +14,6 @@ from typing import Any
 from docutils import nodes
 from sphinx import addnodes
 from sphinx.application import Sphinx
-from sphinx.environment import BuildEnvironment
 
 from fishbook.site.nodes import Fold
 from fishbook.site.words import formula
@@ -57,13 +56,15 @@ def keep(app: Sphinx, doctree: nodes.document, page: str) -> None:
 def write_index(app: Sphinx, error: Exception | None) -> None:
     if error or app.builder.format != "html":
         return
+    env = app.env
+    lessons = {p for p in env.found_docs if str(env.doc2path(p)).endswith(".ipynb")}
     pages = [
         {
-            "title": app.env.titles[page].astext(),
-            "weight": _weight(app.env, page),
+            "title": env.titles[page].astext(),
+            "weight": _weight(page, lessons),
             **json.loads(_place(app, page).read_text("utf-8")),
         }
-        for page in sorted(app.env.found_docs)
+        for page in sorted(env.found_docs)
         if _place(app, page).exists()
     ]
     script = f"const BOOK_PAGES = {json.dumps(pages, separators=(',', ':'))};\n"
@@ -74,8 +75,7 @@ def _place(app: Sphinx, page: str) -> Path:
     return Path(app.doctreedir, "search", f"{page}.json")
 
 
-def _weight(env: BuildEnvironment, page: str) -> float:
-    lessons = [p for p in env.found_docs if str(env.doc2path(p)).endswith(".ipynb")]
+def _weight(page: str, lessons: set[str]) -> float:
     if page in lessons:
         return LESSON
     return CHAPTER if dirname(page) in map(dirname, lessons) else OTHER

@@ -60,7 +60,9 @@ def figure_rows(panels: Sequence[Any]) -> tuple[Rows, list[str]]:
 
 
 def _faults(found: list[Series], x: Axis, y: Axis) -> Iterator[str]:
-    for letter, axis in zip("xy", (x, y), strict=True) if found else ():
+    if not found:  # a diagram needs no axes
+        return
+    for letter, axis in zip("xy", (x, y), strict=True):
         if not axis.label:
             yield f"its {letter} axis has no name: use ax.set({letter}label=...)"
         if axis.is_unreadable:
