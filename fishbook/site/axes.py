@@ -1,7 +1,7 @@
 """What the numbers along a figure's axis or colour bar stand for."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
@@ -37,6 +37,10 @@ class Axis:
     def is_unreadable(self) -> bool:
         """Pandas draws dates as counts of a period, and the record lacks the period."""
         return self.format == "TimeSeries_DateFormatter"
+
+    def has_times_of_day(self, numbers: Iterable[str]) -> bool:
+        """Six digits keep a count of days only to a tenth of a day."""
+        return self.format in DATED and not all(float(n).is_integer() for n in numbers)
 
     def read(self, numbers: Sequence[str]) -> Sequence[str]:
         """The numbers, or the dates or categories that they stand for."""

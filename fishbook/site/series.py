@@ -70,10 +70,16 @@ def _faults(found: list[Series], x: Axis, y: Axis) -> Iterator[str]:
                 f"its {letter} axis holds pandas' own codes for dates: "
                 "draw with ax.plot(series.index, series) in place of series.plot()"
             )
+        numbers = (p["xy".index(letter)] for series in found for p in series.points)
+        if axis.has_times_of_day(numbers):
+            yield (
+                f"its {letter} axis holds times of day, but only dates are exact: "
+                "draw the hours since the start"
+            )
     seen = set()
     for place, series in enumerate(found, 1):
-        if series.kind == "range":
-            continue  # it goes by the name of its points
+        if series.kind == "range" and not series.name and found[1:]:
+            continue  # its nameless points are reported
         if not re.search(r"[^\W\d_]", series.name):
             now = f"is named only {series.name!r}" if series.name else "has no name"
             yield (
@@ -113,7 +119,8 @@ def _is_data(stroke: Stroke) -> bool:
 def _whole(stroke: Stroke) -> Any:
     """What the parts of one chart have in common: its bars, or its contours."""
     group = stroke.get("group", stroke["name"])
-    is_part = group != stroke["name"] or stroke["kind"] == "contour"
+    # A chart whose bars each have a label is itself kept out of the legend.
+    is_part = group not in (stroke["name"], "_nolegend_") or stroke["kind"] == "contour"
     return (group, stroke["kind"] == "contour") if is_part else id(stroke)
 
 
@@ -140,10 +147,18 @@ def _series(parts: list[Stroke]) -> Iterator[Series]:
     elif kind == "outline":
         yield from _pieces(name, kind, points, values)
     else:
-        yield Series(name, kind, points, values)
         # Error bars, without the caps that repeat their ends.
         ends = [p for part in parts if part["kind"] == "outline" for p in _points(part)]
+        if not _are_only_caps(parts, ends):
+            yield Series(name, kind, points, values)
         yield Series(name and f"{name}, ends of the bars", "range", ends)
+
+
+def _are_only_caps(parts: list[Stroke], ends: list[Point]) -> bool:
+    """Error bars may be drawn with no points. Their caps come in pairs, on the ends."""
+    marks = [part for part in parts if part["kind"] == "points"]
+    are_paired = bool(marks) and len(marks) % 2 == 0
+    return are_paired and set(_points(parts[0])) <= set(ends)
 
 
 def _points(stroke: Stroke) -> list[Point]:

@@ -146,6 +146,17 @@ def test_a_map_has_its_values_and_codes_have_a_key(mesh):
     assert "".join(data.meaning) == "abcdef"
 
 
+def test_each_bar_may_have_its_own_name():
+    data, faults = data_of(lambda ax: ax.bar(X, Y, label=["cod", "hake", "ling"]))
+    assert not faults
+    assert points(data) == {"cod": [[1, 5]], "hake": [[2, 7]], "ling": [[3, 6]]}
+
+
+def test_the_caps_of_error_bars_are_not_taken_for_points():
+    data, _ = data_of(lambda ax: ax.errorbar(1, 5, 1, fmt="none", capsize=3, label="a"))
+    assert points(data) == {"a, ends of the bars": [[1, 4], [1, 6]]}
+
+
 def test_a_panel_has_its_title_and_the_labels_that_it_shares():
     def draw(axes):
         for ax, title in zip(axes, ["(a) $\\tau = 0$", "(b)\nHigh"], strict=True):
@@ -166,6 +177,12 @@ def test_a_panel_has_its_title_and_the_labels_that_it_shares():
         (lambda ax: ax.plot(X, Y), "series 1 .line. has no name"),
         (lambda ax: ax.bar(X, Y), "series 1 .bars. has no name"),
         (lambda ax: ax.fill(X, Y), "has no name"),
+        (lambda ax: ax.errorbar(X, Y, 1, fmt="none", capsize=3), "has no name"),
+        (lambda ax: ax.errorbar(X, Y, 1), "has no name"),
+        (
+            lambda ax: ax.plot(DAYS + pd.Timedelta(hours=5), Y, label="a"),
+            "times of day",
+        ),
         (lambda ax: ax.contour(GRID, [2.5]), "has no name"),
         (lambda ax: ax.plot(X, Y, label="55%"), "is named only '55%'"),
         (lambda ax: ax.plot(X, Y, X, X, label="cod"), "two series are named 'cod'"),
