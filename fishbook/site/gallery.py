@@ -67,8 +67,9 @@ def _small_copy(builder: Builder, page: str, image: nodes.image) -> nodes.raw:
     if not target.exists():  # its name is a hash of the picture
         target.parent.mkdir(parents=True, exist_ok=True)
         with Image.open(source) as picture:
-            picture.thumbnail(THUMBNAIL_PIXELS, Image.Resampling.LANCZOS)
-            picture.convert("RGB").quantize().save(target, optimize=True)
+            small = picture.convert("RGB")  # Pillow cannot smooth a palette's colours
+        small.thumbnail(THUMBNAIL_PIXELS, Image.Resampling.LANCZOS)
+        small.quantize().save(target, optimize=True)
     address = relative_uri(builder.get_target_uri(page), f"_images/{target.name}")
     tag = f'<img src="{address}" alt="{escape(image["alt"])}" loading="lazy">'
     return nodes.raw("", tag, format="html")
