@@ -28,7 +28,7 @@ later, or upload it to Google Colab. It needs the book's library, `fishlib`, whi
 also holds the data. {install} Then run all the cells, from top to bottom."""
 BY_CELL = "The next cell installs it, unless you have it already."
 BY_HAND = """\
-That is not on PyPI, so ask for a copy of the book's repository, and run this in a \
+fishlib is not on PyPI, so ask for a copy of the book's repository, and run this in a \
 cell, with the copy's folder in place of `FOLDER`: \
 `%pip install "FOLDER[notebooks]"`."""
 INSTALL = """\
