@@ -71,5 +71,5 @@ def _small_copy(builder: Builder, page: str, image: nodes.image) -> nodes.raw:
         small.thumbnail(THUMBNAIL_PIXELS, Image.Resampling.LANCZOS)
         small.quantize().save(target, optimize=True)
     address = relative_uri(builder.get_target_uri(page), f"_images/{target.name}")
-    tag = f'<img src="{address}" alt="{escape(image["alt"])}" loading="lazy">'
+    tag = f'<img src="{address}" alt="{escape(image["alt"])}">'
     return nodes.raw("", tag, format="html")
