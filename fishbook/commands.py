@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
@@ -34,6 +35,12 @@ COMMANDS = {
         "course.homework",
         "homework",
     ),
+    "mark": Command(
+        "Mark the hand-ins in DOWNLOAD, and write the marks and the feedback to DIR.",
+        "course.marking.command",
+        "homework",
+        "ASSIGNMENT",
+    ),
     "refresh": Command(
         "Execute the notebook PATH, or all those in it, and store the new outputs.",
         "notebooks",
@@ -53,24 +60,24 @@ COMMANDS = {
 SIGNS_OF = {
     "notebooks": ("matplotlib", "IPython", "sympy"),
     "book": ("matplotlib", "sympy", "ipykernel", "nbclient"),
-    "homework": ("otter",),
+    "homework": ("otter", "matplotlib", "psutil", "docutils"),
 }
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Run one command. A fault that the user can mend ends in a one-line message."""
     parser = _parser()
-    options, others = parser.parse_known_args(arguments)
-    name, command = options.command, COMMANDS[options.command]
+    parsed, others = parser.parse_known_args(arguments)
+    options = vars(parsed)
+    name, place = options.pop("command"), options.pop("place")
+    command = COMMANDS[name]
     if others and name != "lab":
         parser.error(f"unrecognized arguments: {' '.join(others)}")
-    if name == "homework":
-        others = [options.seed]
     try:
         for module in SIGNS_OF.get(command.extra, ()):
             import_module(module)
         action = getattr(import_module(f"fishbook.{command.module}"), name)
-        action(options.place, *others)
+        action(place, *others, **options)
     except (ValueError, OSError) as error:
         sys.exit(f"fishlib {name}: {error}")
     except ModuleNotFoundError as error:
@@ -98,4 +105,21 @@ def _parser() -> argparse.ArgumentParser:
         required=True,
         help="sets the numbers in the questions",
     )
+    _add_marking_options(choices.choices["mark"])
     return parser
+
+
+def _add_marking_options(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "ASSIGNMENT is a folder that `homework` wrote. This is no sandbox: the "
+        "students' code runs with your rights."
+    )
+    add = partial(parser.add_argument, default=argparse.SUPPRESS)
+    add("download", metavar="DOWNLOAD", type=Path, help="a platform's zip, or a folder")
+    add("--out", metavar="DIR", type=Path, required=True)
+    add("--gradebook", metavar="FILE", type=Path, help="your export, to fill in a copy")
+    add("--column", metavar="TEXT", help="the gradebook's column for this assignment")
+    add("--scale", action="store_true", help="scale marks to the gradebook's maximum")
+    add("--seconds", metavar="N", type=float, help="the limit for one cell")
+    add("--megabytes", metavar="N", type=float, help="the limit for one notebook")
+    add("--jobs", metavar="N", type=int, help="notebooks at once; default one a core")

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 
 def files_in(path: Path) -> Iterator[Path]:
@@ -30,6 +31,17 @@ def write_all(folder: Path, contents: Mapping[Path, bytes]) -> None:
     for name, content in contents.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(content)
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """Write a file in one step, so that an interruption cannot leave half of it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{uuid4().hex}")
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def notes(cell: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:

@@ -1,122 +1,127 @@
 """Graded homework: each file in ``homework`` becomes an otter-grader assignment."""
 
-import random
-import tomllib
-from collections.abc import Iterator, Mapping
+import json
+from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import nbformat
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_raw_cell
+
+from fishbook.course import packing
+from fishbook.course.assignments import (
+    KEY_FILE,
+    TOLERANCE,
+    Assignment,
+    Key,
+    given,
+    key_of,
+    read_assignment,
+    solved,
+)
+from fishbook.course.checks import hidden_test, public_test
 from fishbook.files import files_in, write_all
 from fishlib.core.datasets import source_root
 
-TOLERANCE = 0.005  # relative, as the instructions tell the student
+__all__ = ["TOLERANCE", "given", "homework", "solved"]
 
-CONFIG = """# ASSIGNMENT CONFIG
-export_cell: false
-generate: {pdf: false, show_hidden: false}
-tests: {ok_format: false}"""
-INSTRUCTIONS = f"""Replace each `...` by your code. An answer is one number, and is \
-right within {TOLERANCE:.1%}. Keep the numbers below: they are made up, and the \
-marking uses them. A check tells you if an answer is implausible, but passing it earns \
-nothing. Before you hand in this file, restart the kernel and run every cell."""
-TEST = '''""" # BEGIN TEST CONFIG
-points: {points}
-hidden: {hidden}
-""" # END TEST CONFIG
-def {test}({arguments}):
-    from math import log
-    from numbers import Real
-    assert isinstance({name}, Real), "Set {name} to one number."
-    {asserts}
+#: Zips that teachers have stored name this class, so it must stay where it is.
+PLUGIN = "fishbook.course.marking.gradescope.Marking"
+INSTRUCTIONS = f"""\
+**How to work.** Replace each `...` by your code. You may add cells.
 
-{test}({arguments})  # IGNORE'''
+- An answer is one number. It is right if it is within {TOLERANCE:.1%}, so do not \
+round it.
+- Do not change the given numbers below. They are invented, and the marking uses them.
+- Each answer is marked as it stands at its own question. If you use a wrong answer \
+correctly in a later question, you lose no more points.
+- A check tells you if an answer is impossible. Passing it does not show that the \
+answer is right.
+- Before you hand in this file, restart the kernel, run every cell and save. On Colab, \
+download it as `.ipynb`."""
+YOUR_WORKING = "# Any calculation or figure for your written answer"
 
 
 def homework(folder: Path, seed: int) -> None:
     """Write each assignment to DIR/NAME/student and DIR/NAME/autograder."""
-    import nbformat
-    from otter.assign import main as assign
-
     sources = sorted((source_root() / "homework").glob("*.toml"))
     with TemporaryDirectory() as scratch:
-        made = Path(scratch, "made")
+        made = Path(scratch, "made").resolve()
         for source in sources:
-            assignment = tomllib.loads(source.read_text("utf-8"))
-            path = Path(scratch, f"{source.stem}.ipynb")
-            nbformat.write(master(assignment, seed), path)
-            assign(str(path), str(made / source.stem), no_pdfs=True, no_run_tests=True)
+            try:
+                _assign(read_assignment(source), seed, made / source.stem)
+            except ValueError as error:
+                raise ValueError(f"{source}: {error}") from None
         write_all(folder, {p.relative_to(made): p.read_bytes() for p in files_in(made)})
     print(f"Wrote {len(sources)} assignments to {folder}. Hand out only NAME/student.")
 
 
-def given(assignment: Mapping[str, Any], seed: int) -> str:
-    """The code that sets this seed's numbers."""
-    drawn = {"rng": random.Random(f"{assignment['title']} {seed}")}
-    exec(assignment["draw"], drawn)
-    about = assignment["given"]
-    return "\n".join(f"{name} = {drawn[name]!r}  # {about[name]}" for name in about)
+def _assign(assignment: Assignment, seed: int, target: Path) -> None:
+    """Let otter split a master notebook in two, and make both work anywhere."""
+    from otter.assign import main as assign
 
-
-def solved(assignment: Mapping[str, Any], seed: int) -> dict[str, Any]:
-    """Every variable after the solutions have run on this seed's numbers."""
-    solutions = [question["solution"] for question in assignment["questions"]]
-    code = [assignment["imports"], given(assignment, seed), *solutions]
-    variables = {"__name__": "__main__"}
-    exec("\n".join(code), variables)
-    return variables
-
-
-def master(assignment: Mapping[str, Any], seed: int) -> Any:
-    """The notebook, with solutions and tests, that otter splits into two versions."""
-    from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_raw_cell
-
+    key = key_of(assignment, seed)
+    wheel_name, wheel = packing.wheel()
+    config = {
+        "init_cell": False,
+        "export_cell": False,
+        "generate": {"pdf": False, "show_hidden": False, "plugins": [PLUGIN]},
+        "tests": {"ok_format": False},
+        "requirements": [f"./files/{wheel_name}"],
+        "autograder_files": [wheel_name, KEY_FILE],
+    }
     make = {"raw": new_raw_cell, "text": new_markdown_cell, "code": new_code_cell}
-    cells = [make[kind](text.strip()) for kind, text in _cells(assignment, seed)]
+    cells = [new_raw_cell(f"# ASSIGNMENT CONFIG\n{json.dumps(config)}")]
+    cells += [make[kind](text.strip()) for kind, text in _cells(assignment, key)]
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
-    return new_notebook(cells=cells, metadata={"kernelspec": kernel})
+    with TemporaryDirectory() as scratch:
+        master = Path(scratch, f"{target.name}.ipynb").resolve()
+        nbformat.write(
+            new_notebook(cells=cells, metadata={"kernelspec": kernel}), master
+        )
+        master.with_name(wheel_name).write_bytes(wheel)
+        master.with_name(KEY_FILE).write_text(key.as_json(), "utf-8")
+        assign(str(master), str(target), no_pdfs=True, no_run_tests=True)
+    for name in (wheel_name, KEY_FILE, "requirements.txt"):  # the zip has them
+        (target / "autograder" / name).unlink()
+    for path in target.glob("*/*.ipynb"):
+        nbformat.write(_completed(nbformat.read(path, 4)), path)
 
 
-def _cells(assignment: Mapping[str, Any], seed: int) -> Iterator[tuple[str, str]]:
-    answers = solved(assignment, seed)
-    yield "raw", CONFIG
-    yield "text", f"# {assignment['title']}\n\n{assignment['story']}\n{INSTRUCTIONS}"
-    yield "code", assignment["imports"]
-    yield "code", given(assignment, seed)
-    for number, question in enumerate(assignment["questions"], 1):
-        name, points = question["name"], question["points"]
+def _completed(notebook: Any) -> Any:
+    """A notebook with its folded first cell, and a cell for the written working."""
+    folded = {"cellView": "form", "jupyter": {"source_hidden": True}}
+    setup = packing.setup_cell(notebook.metadata.otter.tests)
+    notebook.cells.insert(1, new_code_cell(setup, metadata=folded))
+    notebook.cells.insert(-1, new_code_cell(YOUR_WORKING))  # the last ends the question
+    return notebook
+
+
+def _cells(assignment: Assignment, key: Key) -> Iterator[tuple[str, str]]:
+    yield "text", f"# {key.title}\n\n{assignment['story'].strip()}\n\n{INSTRUCTIONS}"
+    yield "code", key.imports
+    yield "code", key.given
+    for number, question in enumerate(key.questions, 1):
+        checks = assignment["questions"][number - 1].get("checks", {})
         yield "raw", f"# BEGIN QUESTION\nname: q{number}"
-        yield "text", f"## Question {number} ({points} points)\n\n{question['text']}"
+        heading = f"## Question {number} ({question.points} points)"
+        yield "text", f"{heading}\n\n{question.text}"
         yield "raw", "# BEGIN SOLUTION"
-        solution = f"# BEGIN SOLUTION NO PROMPT\n{question['solution']}# END SOLUTION"
-        starter = f"{question.get('starter', '')}{name} = ..."
-        yield "code", f'{solution}\n""" # BEGIN PROMPT\n{starter}\n"""; # END PROMPT'
+        solution = question.solution.strip()
+        solution = f"# BEGIN SOLUTION NO PROMPT\n{solution}\n# END SOLUTION"
+        prompt = f'""" # BEGIN PROMPT\n{question.starter}\n"""; # END PROMPT'
+        yield "code", f"{solution}\n{prompt}"
         yield "raw", "# END SOLUTION"
         yield "raw", "# BEGIN TESTS"
-        yield "code", _test(name, [*assignment["given"]], question["checks"], points=0)
-        # The hidden test holds the answer, so changing the numbers gains nothing.
-        right = f"abs({name} / {float(answers[name]):.8g} - 1) <= {TOLERANCE}"
-        yield "code", _test(name, [], {right: f"{name} is not right."}, points)
+        yield "code", public_test(question, checks, key)
+        yield "code", hidden_test(question)
         yield "raw", "# END TESTS"
         yield "raw", "# END QUESTION"
-    written = assignment["written"]
-    points = written["points"]
+    points = key.written["points"]
     yield "raw", f"# BEGIN QUESTION\nname: written\nmanual: true\npoints: {points}"
-    yield "text", f"## In your own words ({points} points)\n\n{written['text']}"
+    yield "text", f"## In your own words ({points} points)\n\n{key.written['text']}"
     yield "raw", "# BEGIN SOLUTION"
-    yield "text", f"**Marking guide**\n\n{written['guide']}"
+    yield "text", f"**Marking guide**\n\n{key.written['guide']}"
     yield "raw", "# END SOLUTION"
     yield "raw", "# END QUESTION"
-
-
-def _test(name: str, others: list[str], checks: Mapping[str, str], points: int) -> str:
-    """An otter test. Only a hidden one carries points."""
-    asserts = [f"assert {check}, {message!r}" for check, message in checks.items()]
-    return TEST.format(
-        test="test_answer" if points else "test_plausible",
-        hidden=str(points > 0).lower(),
-        points=points,
-        name=name,
-        arguments=", ".join([name, *others]),
-        asserts="\n    ".join(asserts),
-    )

@@ -12,7 +12,8 @@ from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 from sphinx.util import logging
 
-from fishbook.site.sheets import Rows, as_csv
+from fishbook.site.sheets import Rows
+from fishbook.spreadsheets import as_csv
 
 LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"  # I and O would read as digits
 

@@ -10,7 +10,7 @@ from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 from sphinx.util import logging
 
-from fishbook.site.sheets import as_csv
+from fishbook.spreadsheets import as_csv
 
 COLUMNS = ("id", "paper", "claim", "printed", "computed", "verdict", "page", "weight")
 

@@ -1,40 +1,24 @@
-"""The assignments: right answers, seeded numbers, and marks from otter itself."""
+"""The assignments: right answers, seeded numbers, and copies that give nothing away."""
 
 import ast
+import base64
+import io
 import json
 import re
-import subprocess
-import sys
-import tomllib
 from math import log
-from pathlib import Path
 from zipfile import ZipFile
 
 import nbformat
 import numpy as np
-import pandas as pd
 import pytest
+from hand_ins import ASSIGNMENTS, HOMEWORK
 from samples import sampled
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq, minimize, minimize_scalar
 
-from fishbook.course.homework import TOLERANCE, given, solved
+from fishbook.course.assignments import TOLERANCE, given, key_of, solved
+from fishbook.course.checks import public_test
 from fishlib.__main__ import main
-
-ROOT = Path(__file__).parents[2]
-ASSIGNMENTS = {
-    path.stem: tomllib.loads(path.read_text("utf-8"))
-    for path in sorted((ROOT / "homework").glob("*.toml"))
-}
-#: A slip that students make, as a change to the key.
-MISTAKES = {
-    "1-open-access": ("msy = r * K / 4", "msy = K / 2"),
-    "2-tipping-points": ("(1 - np.sqrt(", "(1 + np.sqrt("),
-    "3-best-plans": ("price - cost / (q * golden_stock)", "price"),
-    "5-ages": ("np.expm1(discount * age)", "np.exp(discount * age)"),
-    "4-rights": ("rivals_share = 2 *", "rivals_share = 1 *"),
-    "6-assessment": ("after(K, catch)", "after(K, catch[:-1])"),
-}
 
 each = pytest.mark.parametrize("name", ASSIGNMENTS)
 
@@ -196,64 +180,73 @@ def test_no_public_check_refuses_the_key(name):
             assert all(eval(check, variables) for check in question["checks"]), seed
 
 
-@pytest.fixture(scope="module")
-def made(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("homework")
-    main(["homework", str(folder), "--seed", "7"])
-    return folder
-
-
-@each
+@pytest.mark.parametrize("name", sampled(ASSIGNMENTS, slow=ASSIGNMENTS))
 def test_a_student_copy_holds_no_solution_and_no_hidden_test(made, name):
-    (path,) = (made / name / "student").iterdir()
+    (path,) = (made(name) / "student").iterdir()
     copy = nbformat.read(path, 4)
+    nbformat.validate(copy)
     text = "\n".join(cell.source for cell in copy.cells) + json.dumps(copy.metadata)
+    (pack,) = re.findall(r'set_up\("(.*)"\)', text)
+    pack = ZipFile(io.BytesIO(base64.b64decode(pack)))
+    checks = [n for n in pack.namelist() if not n.startswith("fishlib/")]
+    assert checks == [f"checks/q{n}.py" for n in (1, 2, 3, 4)]
+    assert not any("homework" in packed for packed in pack.namelist())
+    text += "".join(pack.read(check).decode() for check in checks)
+
     assignment, variables = ASSIGNMENTS[name], solved(ASSIGNMENTS[name], 7)
     assert given(assignment, 7) in text and given(assignment, 8) not in text
     assert not re.search(r"test_answer|Marking guide|SOLUTION|```\{", text)
     for question in assignment["questions"]:
         assert f"{question['name']} = ..." in text
         assert question["solution"].splitlines()[-1] not in text
-        assert f"{variables[question['name']]:.8g}" not in text
+        assert f"{variables[question['name']]:.8g}"[:5] not in text
+        assert question["mistakes"]
+    for check in checks:  # a formula would need one of the given numbers
+        names = {
+            getattr(node, "id", "") for node in ast.walk(ast.parse(pack.read(check)))
+        }
+        assert not names & set(assignment["given"])
     for cell in copy.cells:
-        assert cell.cell_type != "code" or (ast.parse(cell.source) and not cell.outputs)
-    (archive,) = (made / name / "autograder").glob("*.zip")
-    assert "tests/q1.py" in ZipFile(archive).namelist()
+        assert cell.cell_type != "code" or not cell.outputs
+    assert (
+        copy.cells[-2].cell_type == "code" and "written answer" in copy.cells[-2].source
+    )
 
 
-def test_homework_never_overwrites(made):
-    before = sorted(made.rglob("*"))
+@pytest.mark.slow
+def test_homework_never_overwrites(made, monkeypatch):
+    root = made("4-rights").parents[1]
+    monkeypatch.setattr("fishbook.course.homework.source_root", lambda: root)
+    before = sorted(root.rglob("*"))
     with pytest.raises(SystemExit, match="already exists"):
-        main(["homework", str(made), "--seed", "8"])
-    assert sorted(made.rglob("*")) == before
+        main(["homework", str(root / "made"), "--seed", "8"])
+    assert sorted(root.rglob("*")) == before
 
 
-@pytest.mark.parametrize("name", sampled(ASSIGNMENTS, slow=list(ASSIGNMENTS)[1:2]))
-def test_the_guides_script_marks_a_folder(made, name, tmp_path):
-    assignment = ASSIGNMENTS[name]
-    key = nbformat.read(made / name / "autograder" / f"{name}.ipynb", 4)
-    (tmp_path / "submissions").mkdir()
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('points = 3\ntext = "The quota', 'text = "The quota', "no entry `points`"),
+        ("[written]", "[writen]", "no entry `written`"),
+        ('name = "stock_ratio"', 'name = "price"', "price is used twice"),
+        ('name = "stock_ratio"', 'name = "ratio"', "does not set it to one finite"),
+        ("reach = np.sum", "reach = numpy.sum", "solution for quota_price fails"),
+        ('"stock_ratio > 1"', '"stock_ratio > one"', "check `stock_ratio > one` fails"),
+        ("alpha = round", "alfa = round", "`draw` does not set alpha"),
+        ("title =", "title", "line 1"),
+    ],
+)
+def test_a_faulty_file_is_named_with_its_fault(made, old, new, message):
+    text = (HOMEWORK / "4-rights.toml").read_text("utf-8")
+    assert old in text
+    with pytest.raises(SystemExit, match=f"mine.toml: .*{message}"):
+        made("mine", text=text.replace(old, new))
 
-    def submit(student, old="", new=""):
-        notebook = nbformat.from_dict(json.loads(json.dumps(key)))
-        assert any(old in cell.source for cell in notebook.cells)
-        for cell in notebook.cells:
-            cell.source = cell.source.replace(old, new)
-        nbformat.write(notebook, tmp_path / f"submissions/{student}.ipynb")
 
-    submit("key")
-    submit("mistake", *MISTAKES[name])
-    submit("copied", given(assignment, 7), given(assignment, 8))
-    blank = (made / name / "student" / f"{name}.ipynb").read_bytes()
-    (tmp_path / "submissions/blank.ipynb").write_bytes(blank)
-    (tmp_path / "submissions/broken.ipynb").write_text("not a notebook")
-
-    guide = (ROOT / "chapters/homework.md").read_text("utf-8")
-    (script,) = re.findall(r"(?s)```python\n(.*?)```", guide)
-    script = script.replace("homework-2027/1-open-access", (made / name).as_posix())
-    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
-    marks = pd.read_csv(tmp_path / "marks.csv", index_col=0)
-    full = sum(question["points"] for question in assignment["questions"])
-    assert (marks.total["blank"], marks.total["key"]) == (0, full)
-    assert 0 < marks.total["mistake"] < full and marks.total["copied"] < full / 2
-    assert np.isnan(marks.total["broken"]) and marks.problem["broken"]
+def test_a_check_that_refuses_the_key_is_left_out_with_a_warning(capsys):
+    key = key_of(ASSIGNMENTS["4-rights"], 7)
+    checks = {"quota_price < -price": "Never.", "(-alpha) ** 2 < quota_price": "Kept."}
+    test = public_test(key.questions[0], checks, key)
+    assert "Kept." in test and "Never." not in test
+    assert "refuses the right answer" in capsys.readouterr().err

@@ -4,14 +4,17 @@ import csv
 import json
 import subprocess
 import sys
+import tomllib
 
 import nbformat
 import pytest
+from hand_ins import Work, moodle
 from samples import sampled
 from stored_format import CLAIMS_COLUMNS, FIGURE_COLUMNS, RELEASES
 
 from fishbook.commands import main
 from fishbook.course import homework
+from fishbook.course.marking.keys import open_assignment
 from fishbook.files import as_file, notes
 from fishlib import book
 
@@ -94,15 +97,57 @@ def old_homework(release, tmp_path_factory):
 def test_an_assignments_file_sets_the_same_questions(
     release, old_homework, tmp_path, monkeypatch
 ):
-    def sources(folder):
-        return {
-            path.name: [cell.source for cell in nbformat.read(path, 4).cells]
-            for path in folder.glob("*/student/*.ipynb")
-        }
+    """The instructions and the first cell are today's, and so is a cell for working."""
+
+    def sources(path):
+        return [cell.source for cell in nbformat.read(path, 4).cells]
 
     monkeypatch.setattr(homework, "source_root", lambda: release(2))
     main(["homework", str(tmp_path), "--seed", "7"])
-    assert sources(tmp_path) == sources(old_homework) != {}
+    copies = sorted(old_homework.glob("*/student/*.ipynb"))
+    assert len(copies) == 6
+    for path in copies:
+        _, old_opening, *old = sources(path)
+        opening, _, *new = sources(tmp_path / path.relative_to(old_homework))
+        assert opening.startswith(old_opening.partition("\nReplace each")[0].strip())
+        assert [cell for cell in new if cell != homework.YOUR_WORKING] == old
+        (old_key, _), (key, _) = map(
+            open_assignment, [path.parents[1], tmp_path / path.stem]
+        )
+        values = [question.value for question in key.questions]
+        assert [q.value for q in old_key.questions] == pytest.approx(values, rel=1e-4)
+        assert old_key.written["guide"] == key.written["guide"].strip()
+
+
+@pytest.mark.slow
+def test_written_homework_is_marked_fairly(release, old_homework, tmp_path):
+    folder = old_homework / "5-ages"
+    assignment = tomllib.loads((release(2) / "homework/5-ages.toml").read_text("utf-8"))
+    students = {
+        "recomputes": Work(folder, assignment).add("yield_per_recruit = 9"),
+        "one slip": Work(folder, assignment).replace("** 3", "** 2"),
+        "repeats": Work(folder, assignment)
+        .replace("np.log(1 + 3 * k / M) / k", "2")
+        .answer(4, "rotation = 2"),
+    }
+    (tmp_path / "class.zip").write_bytes(moodle(students))
+    main(
+        [
+            "mark",
+            str(folder),
+            str(tmp_path / "class.zip"),
+            "--out",
+            str(tmp_path / "out"),
+        ]
+    )
+    rows = rows_of(tmp_path / "out/marks.csv")
+    totals = {row[0]: row[-2:] for row in rows[1:]}
+    assert totals == {
+        "recomputes": ["12", ""],
+        "one slip": ["9", ""],
+        "repeats": ["6", ""],
+    }
+    assert "growth overfishing" in (tmp_path / "out/written.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize("number", sampled(range(1, 7), slow=[1]))

@@ -12,8 +12,9 @@ import pytest
 
 from fishbook.files import notes
 from fishbook.site.series import figure_rows
-from fishbook.site.sheets import as_csv, table_rows
+from fishbook.site.sheets import table_rows
 from fishbook.site.words import in_words
+from fishbook.spreadsheets import as_csv
 from fishlib.book.drawn import drawn
 
 X, Y = [1, 2, 3], [5, 7, 6]
