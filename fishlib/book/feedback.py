@@ -2,12 +2,12 @@
 
 import hashlib
 import math
-from numbers import Real
+from collections.abc import Sequence
 from typing import Any
 
 from fishlib.book.changes import changes
 from fishlib.book.text import publish, say
-from fishlib.core.arguments import number
+from fishlib.core.arguments import number, numbers
 
 TOLERANCE = 0.01  # relative, where an answer sets none of its own
 NOTCHES = 10  # steps of the scale in one tolerance, which blur its edge by a tenth
@@ -33,7 +33,8 @@ def answer(
     hint
         What to tell a student whose answer is wrong.
     within
-        The largest difference that counts as right. Default: 1% of the value.
+        The largest difference that counts as right. Default: 1% of the value, or
+        the value rounded to two digits.
     starter
         Code to put above the line that the student fills in.
     """
@@ -41,15 +42,13 @@ def answer(
         raise ValueError(f"name must be a Python variable's name, not {name!r}")
     if within is not None and number(within, "within") <= 0:
         raise ValueError("within must be positive")
-    if value == 0 and within is None and not changes():
-        raise ValueError("an answer of zero needs a tolerance: give `within`")
     if changes() and not math.isfinite(value):
         return  # at these inputs the exercise has no answer
     note = {
         "name": name,
         "value": float(f"{number(value, name):.6g}"),
-        "what": " ".join(what.split()),
-        "hint": " ".join(hint.split()),
+        "what": what,
+        "hint": hint,
         "within": within,
         "starter": starter,
     }
@@ -65,25 +64,38 @@ def mark(
     hint: str = "",
     within: float | None = None,
     inputs: str = "",
+    replies: Sequence[tuple[float, float, str]] = (),
 ) -> None:
-    """Say whether ``value`` is the answer that ``key`` stands for, or give the hint.
+    """Say whether ``value`` is the answer that ``key`` stands for, or give a hint.
 
     The key is a hash of the answer. It stops a glance, not a determined search.
-    ``inputs`` lists any changes to the book's inputs that the answer assumes.
+
+    Parameters
+    ----------
+    value
+        A number from Python, NumPy or SymPy, even if it is alone in a list or a table.
+    inputs
+        Any changes to the book's inputs that the key assumes.
+    replies
+        Ranges of answers, as ``(low, high, reply)``. The last range that holds the
+        answer gives the reply, in place of "Not yet" and ``hint``.
     """
     if value is ...:
-        say("Put your answer in place of the dots above, then run this cell again.")
-    elif changes() != inputs:
-        say("Put the inputs at the top back as they were: this check assumes them.")
-    elif not isinstance(value, Real) or not math.isfinite(value):
-        say(f"**Not yet.** Give one finite number, not `{value!r:.40}`.")
-    elif any(
-        key == fingerprint(float(value), within, shift)
-        for shift in range(-NOTCHES, NOTCHES + 1)
-    ):
-        say("**Right.**")
-    else:
-        say(f"**Not yet.** {hint}")
+        return say("Put your answer in place of the dots above, then run this again.")
+    try:
+        given = numbers(value, "value").item()
+    except ValueError:
+        return say(f"**Not yet.** Give one finite number, not `{value!r:.40}`.")
+    for shift in range(-NOTCHES, NOTCHES + 1):
+        if key == fingerprint(given, within, shift):
+            return say("**Right.**")
+    reply = f"**Not yet.** {hint}"
+    for low, high, words in replies:
+        if low <= given <= high:
+            reply = words
+    if changes() != inputs:
+        reply += f"\n\nSome inputs differ from this check's: {changes() or inputs}."
+    say(reply)
 
 
 def fingerprint(value: float, within: float | None, shift: int = 0) -> str:

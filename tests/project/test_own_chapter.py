@@ -1,16 +1,22 @@
 """The chapter on a reader's own fishery: its notebook on other files, and its page."""
 
+import json
 import re
 import threading
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import changes
+import nbformat
 import numpy as np
 import pandas as pd
 import pytest
+from nbclient import NotebookClient
+from nbclient.exceptions import CellExecutionError
 
 import fishlib as fl
+from fishbook.course.students import without_solutions
+from fishbook.notebooks import kernel_config
 from fishlib import book
 
 CHAPTER = Path(__file__).parents[2] / "chapters/own"
@@ -231,3 +237,63 @@ def test_the_notebook_on_a_file(run_notebook, shared, name, inputs, plan, words)
 )
 def test_the_notebook_on_a_real_stock(run_notebook, stocks, stock, plan):
     assert has_plan(run_notebook(stocks[stock])) == plan
+
+
+@pytest.fixture
+def run_student_copy(tmp_path):
+    """Run the student copy in a kernel beside a table, with its text changed."""
+
+    def run(table, *changed):
+        table.to_csv(tmp_path / "mine.csv", index=False)
+        copy = without_solutions(
+            json.loads((CHAPTER / "your_fishery.ipynb").read_bytes())
+        )
+        text = json.dumps(copy).replace("simulated_fishery.csv", "mine.csv")
+        for old, new in changed:
+            assert old in text
+            text = text.replace(old, new)
+        notebook = nbformat.reads(text, 4)
+        NotebookClient(notebook, config=kernel_config()).execute(cwd=str(tmp_path))
+        outputs = [each for cell in notebook.cells for each in cell.get("outputs", [])]
+        return [each.get("data", {}).get("text/markdown", "") for each in outputs]
+
+    return run
+
+
+@pytest.mark.slow
+def test_a_student_gets_advice_and_checks_for_a_file_beside_the_notebook(
+    run_student_copy,
+):
+    mine = TABLE.assign(catch=TABLE.catch * 2, effort=TABLE.effort * 2)[:-14]
+    index = mine.catch / mine.effort / 1.02 ** np.arange(len(mine))
+    corrected = fl.fit_fishery(mine[["year", "catch"]].assign(index=index))
+    depletion = corrected.estimates.estimate.depletion
+    assert abs(depletion - 0.126) > 0.01  # the answer for the book's table
+    said = run_student_copy(
+        mine,
+        ("catchability_factor = ...", "fitted = None; catchability_factor = 1e-3"),
+        ("corrected_depletion = ...", f"corrected_depletion = {depletion}"),
+        (
+            "impatient_share = ...",
+            "impatient_share = 100 * model.golden_rule_stock(0.3) / model.K",
+        ),
+    )
+    assert said[-3:-1] == ["**Right.**"] * 2 and "100 times too large" in said[-1]
+    (advice,) = (text for text in said if "**Advice.**" in text)
+    lasting = float(
+        re.search(r"\*\*([\d,]+) tonnes a year", advice)[1].replace(",", "")
+    )
+    r, K = fl.fit_fishery(mine).estimates.estimate[["r", "K"]]
+    lean = 0.2 + 1 - 0.05 / r  # Clark's formula
+    stock = K / 4 * (lean + np.sqrt(lean**2 + 8 * 0.2 * 0.05 / r))
+    assert lasting == pytest.approx(r * stock * (1 - stock / K), rel=0.005)
+
+
+@pytest.mark.slow
+def test_a_column_that_is_not_found_is_explained_in_the_notebooks_words(
+    run_student_copy,
+):
+    with pytest.raises(CellExecutionError) as raised:
+        run_student_copy(TABLE.rename(columns={"catch": "pesca"}))
+    assert 'set COLUMNS = {"catch": NAME}' in raised.value.traceback
+    assert "pesca" in raised.value.evalue and "catch=" not in raised.value.traceback
