@@ -47,6 +47,7 @@ parts:
           - file: chapters/own/sixth_paper
       - file: chapters/teaching
       - file: chapters/homework
+      - file: chapters/marking
   - caption: Reference
     chapters:
       - file: chapters/reference/gallery

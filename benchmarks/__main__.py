@@ -7,7 +7,12 @@ import sys
 
 from benchmarks.measure import Row
 
-SUITES = ("control", "scans", "fitting")  # modules, each with a function rows()
+SUITES = (
+    "control",
+    "scans",
+    "fitting",
+    "marking",
+)  # modules, each with a function rows()
 
 
 def line(row: Row) -> str:

@@ -322,3 +322,11 @@ def test_an_own_assignment_with_zero_and_numpy(made, marked):
     assert [rows[name]["total"] for name in students] == ["2.5", "2.5", "0", "1.5"]
     assert re.search("Too large.*A loss is negative", feedback(out, "large"))
     assert "Check the sign" in feedback(out, "sign")
+
+
+def test_the_way_of_starting_python_on_other_systems(made, marked, monkeypatch):
+    monkeypatch.setattr("fishbook.course.marking.processes.FORKS", False)
+    names = ["crashes", "wrong weight throughout", "asks for input"]
+    students = {name: CASES[name][0](Work(made("5-ages"))) for name in names}
+    rows, _ = marked(made("5-ages"), students)
+    assert [points_of(rows[name]) for name in names] == [CASES[n][1] for n in names]

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -172,7 +173,8 @@ def test_it_goes_on_after_ctrl_c(folder, tmp_path):
     said = process.communicate()[1].decode()
     assert process.returncode == 130 and "Stopped after 1 of 2" in said
     assert "no sandbox" in said and "Traceback" not in said
-    assert not psutil.pid_exists(int(log.read_text().split()[-1]))
+    with suppress(psutil.NoSuchProcess):
+        assert psutil.Process(int(log.read_text().split()[-1])).status() == "zombie"
 
     gate.touch()
     main(arguments)

@@ -12,6 +12,7 @@ from zipfile import ZipFile
 
 import nbformat
 import pytest
+from hand_ins import Work, moodle, rows_of
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 ROOT = Path(__file__).parents[2]
@@ -138,11 +139,25 @@ def test_the_library_alone_runs_and_names_a_missing_extra(wheel, tmp_path):
 
 
 @pytest.mark.exhaustive
-def test_homework_is_written_with_its_own_extra_alone(wheel, tmp_path):
+def test_homework_is_written_and_marked_with_its_own_extra_alone(wheel, tmp_path):
     wanted = f"fishlib[homework] @ {wheel.as_uri()}"
     python = install(tmp_path, wanted, "-c", ROOT / "constraints.txt") / "python"
     run(tmp_path, python, "-m", "fishlib", "homework", "set", "--seed=1")
     assert len(list(tmp_path.glob("set/*/student/*.ipynb"))) == 6
+    (tmp_path / "class.zip").write_bytes(
+        moodle({"Ann": Work(tmp_path / "set/1-open-access")})
+    )
+    run(
+        tmp_path,
+        python,
+        "-m",
+        "fishlib",
+        "mark",
+        "set/1-open-access",
+        "class.zip",
+        "--out=out",
+    )
+    assert rows_of(tmp_path / "out/marks.csv")["Ann"]["total"] == "12"
 
 
 @pytest.mark.exhaustive

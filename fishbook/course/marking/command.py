@@ -16,6 +16,7 @@ from fishbook.course.marking.gradebook import Gradebook
 from fishbook.course.marking.judging import Judge, Result
 from fishbook.course.marking.keys import open_assignment
 from fishbook.course.marking.notebook import choose
+from fishbook.course.marking.processes import Launcher
 from fishbook.course.marking.prose import answer_of
 from fishbook.course.marking.running import MEGABYTES, SECONDS, Runner
 from fishbook.course.marking.written import Table
@@ -53,11 +54,11 @@ def mark(
         titles = [key.title.partition(":")[0], key.title, assignment.resolve().name]
         book = Gradebook(gradebook, titles, column)
 
-    with hand_ins(download) as students:
+    with hand_ins(download) as students, Launcher() as launcher:
         Table(out / "written.csv", key, students)
         folder = Folder(out, key)
         print(WARNING, file=sys.stderr)
-        judge = Judge(key, tests, Runner(seconds, megabytes, folder.runs))
+        judge = Judge(key, tests, Runner(launcher, seconds, megabytes, folder.runs))
         results = _results(judge, students, jobs)
 
     answers = {name: answer_of(result) for name, result in results.items()}

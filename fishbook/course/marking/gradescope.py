@@ -11,6 +11,7 @@ from fishbook.course.assignments import KEY_FILE, Key
 from fishbook.course.marking.download import File
 from fishbook.course.marking.judging import Judge
 from fishbook.course.marking.notebook import choose
+from fishbook.course.marking.processes import Launcher
 from fishbook.course.marking.running import Runner
 from fishbook.files import files_in
 
@@ -31,7 +32,9 @@ class Marking(AbstractOtterPlugin):
                 and other.suffix != ".whl"
             ):
                 contents.append((File(parts), other.read_bytes()))
-        self.result = Judge(key, tests, Runner()).mark(choose(contents, key))
+        with Launcher() as launcher:
+            judge = Judge(key, tests, Runner(launcher))
+            self.result = judge.mark(choose(contents, key))
         answers = [
             f"{verdict.question.name} = {verdict.answer!r}"
             for verdict in self.result.verdicts

@@ -1,6 +1,6 @@
 """The process that runs one student's cells, and reports after each of them.
 
-It reads its job from its input, and appends each report to a file as a line of JSON.
+It appends each report to a file, as a line of JSON.
 The key is not here, so the first run of a notebook cannot come upon it.
 """
 
@@ -11,11 +11,15 @@ import os
 import reprlib
 import signal
 import sys
+import tempfile
 import threading
+import time
 from contextlib import redirect_stderr, redirect_stdout
+from importlib import import_module
 from importlib.machinery import ModuleSpec
 from numbers import Real
-from typing import Any
+from pathlib import Path
+from typing import Any, NoReturn
 
 from IPython.core.displayhook import DisplayHook
 from IPython.core.displaypub import DisplayPublisher
@@ -27,6 +31,7 @@ from fishbook.course.answers import as_number
 MOST_LETTERS = 4000  # of one cell's printed text
 MOST_OUTPUTS = 12  # of one cell
 MOST_NUMBERS = 40  # of the student's own variables
+LIBRARIES = ("fishlib", "fishbook.course.marking.following", "matplotlib.pyplot")
 PICTURES = ("image/png", "image/jpeg", "image/svg+xml")
 
 shown: list[dict[str, str]] = []
@@ -118,33 +123,56 @@ def report(shell: Shell, code: str, names: list[str]) -> dict[str, Any]:
     }
 
 
-def end_with_the_marker(pipe: int) -> None:
-    """The pipe closes however the marker ends. An endless cell must not outlive it."""
-    os.read(pipe, 1)
+def end_with(parent: int) -> None:
+    """However the marker ends, an endless cell must not outlive it."""
+    while os.getppid() == parent:
+        time.sleep(1)
     os._exit(1)
 
 
-def main() -> None:
-    job = json.loads(sys.stdin.readline())
-    if os.name == "posix":  # on Windows, a waiting read of a pipe can block imports
-        threading.Thread(
-            target=end_with_the_marker, args=[os.dup(0)], daemon=True
-        ).start()
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+def work(path: Path) -> NoReturn:
+    """Run the job in a file, which is gone before any cell can read it."""
+    job = json.loads(path.read_bytes())
+    path.unlink()
+    threading.Thread(target=end_with, args=[os.getppid()], daemon=True).start()
+    for stream in (0, 1):
+        os.dup2(os.open(os.devnull, os.O_RDWR), stream)
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    as_number(0)  # imports NumPy, before a student's file can take its name
+    os.chdir(job["folder"])
+    for name in ("HOME", "USERPROFILE", "TMPDIR", "TEMP", "TMP"):
+        os.environ[name] = tempfile.tempdir = job["home"]
     shell = Shell.instance(
         config=Config({"HistoryManager": {"enabled": False}}),
         display_pub_class=Publisher,
         displayhook_class=Hook,
     )
-    for name in ("otter", "google.colab", *{"google"} - set(sys.modules)):
+    for name in ("otter", "google", "google.colab"):
         sys.modules[name] = Nothing()  # type: ignore[assignment]
     shell.user_ns["grader"] = Nothing()
-    sys.path.append(os.getcwd())
-    dumps = json.dumps
-    with open(job["reports"], "w", encoding="ascii", buffering=1) as reports:
+    sys.path.append(job["folder"])
+    with open(job["reports"], "a", encoding="ascii", buffering=1) as reports:
         reports.write("{}\n")  # ready
         for code in job["cells"]:
-            reports.write(dumps(report(shell, code, job["names"])) + "\n")
-    os._exit(0)  # without waiting for any thread that a cell started
+            reports.write(json.dumps(report(shell, code, job["names"])) + "\n")
+    time.sleep(3600)  # until the marker has read them, and ends this process
+    os._exit(0)
+
+
+def main(forks: bool) -> None:
+    """For each job that the input names, print the id of the process that runs it."""
+    if not forks:
+        print(os.getpid(), flush=True)
+        work(Path(input()))
+    for name in LIBRARIES:
+        import_module(name)
+    signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # nobody waits for a worker here
+    for line in sys.stdin:
+        if worker := os.fork():
+            print(worker, flush=True)
+            continue
+        try:
+            os.setsid()
+            signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+            work(Path(line.rstrip("\n")))
+        finally:
+            os._exit(1)
