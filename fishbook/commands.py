@@ -111,8 +111,8 @@ def _parser() -> argparse.ArgumentParser:
 
 def _add_marking_options(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
-        "ASSIGNMENT is a folder that `homework` wrote. This is no sandbox: the "
-        "students' code runs with your rights."
+        "ASSIGNMENT is a folder that `homework` wrote. This is not a sandbox: "
+        "the students' code runs with your rights."
     )
     add = partial(parser.add_argument, default=argparse.SUPPRESS)
     add("download", metavar="DOWNLOAD", type=Path, help="a platform's zip, or a folder")

@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
@@ -39,6 +40,7 @@ class Question:
     value: float
     within: float | None = None
     mistakes: list[dict[str, Any]] = field(default_factory=list)
+    other_solutions: list[str] = field(default_factory=list)
 
     def allowed(self, target: float) -> float:
         """How far an answer may be from ``target``."""
@@ -57,6 +59,12 @@ class Key:
     given: str
     questions: list[Question]
     written: dict[str, Any]
+
+    @property
+    def numbers(self) -> dict[str, float]:
+        """Those of the given values that are single numbers."""
+        found = re.findall(r"(?m)^(\w+) = (-?\d[\d.e+-]*)  #", self.given)
+        return {name: float(value) for name, value in found}
 
     def as_json(self) -> str:
         return json.dumps(asdict(self), indent=1)
@@ -128,8 +136,14 @@ def key_of(assignment: Assignment, seed: int) -> Key:
                 value=_answer(name, solution, variables, "the solution"),
                 within=entries.get("within"),
                 mistakes=mistakes,
+                other_solutions=entries.get("other_solutions", []),
             )
         )
+        for other in questions[-1].other_solutions:
+            before = solved(assignment, seed, first=number - 1)
+            value = _answer(name, other, before, "another solution")
+            if not questions[-1].agrees(value, questions[-1].value):
+                raise ValueError(f"the solutions for {name} give different answers")
     numbers, written = given(assignment, seed), assignment["written"]
     return Key(assignment["title"], assignment["imports"], numbers, questions, written)
 

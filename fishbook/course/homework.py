@@ -33,8 +33,9 @@ INSTRUCTIONS = f"""\
 
 - An answer is one number. It is right if it is within {TOLERANCE:.1%}, so do not \
 round it.
-- Do not change the given numbers below. They are invented, and the marking uses them.
-- Each answer is marked as it stands at its own question. If you use a wrong answer \
+- Do not change the given numbers below, or use their names for anything else. They \
+are invented, and the marking uses them.
+- We mark the value that each answer has at its check. If you use a wrong answer \
 correctly in a later question, you lose no more points.
 - A check tells you if an answer is impossible. Passing it does not show that the \
 answer is right.

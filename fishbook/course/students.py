@@ -24,7 +24,7 @@ SOLUTION = re.compile(rf"(?ms){OPENING}.*?^(?P=fence)[ \t]*$")
 YOUR_ANSWER = "# Your answer"
 ANY_INPUTS = "any-inputs"  # the tag of a solution whose check follows the inputs
 OWN_CHECKS = """\
-# This finds the answers for your own inputs, so that the checks below can test yours.
+# @title Run this before the exercises. It prepares their checks for your own inputs.
 # Its code is packed, so that you do not see the solutions by accident.
 import base64, zlib
 hidden_work = {{"variables": globals()}}

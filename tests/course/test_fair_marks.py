@@ -26,6 +26,19 @@ def conda_kernel(work):
     return work
 
 
+def saved_right(work):
+    """As when the cells were run in another order."""
+    shown = {"output_type": "stream", "name": "stdout", "text": ["Age: 4.3877\n"]}
+    work.answer(4, "rotation = 1").answers[3]["outputs"] = [shown]
+    return work
+
+
+def merged(work):
+    work.replace("** 3", "** 2").replace("1 + 3 * k", "1 + 2 * k")
+    work.answer(1, "\n".join(cell["source"] for cell in work.answers[:4]))
+    return work.answer(2, "").answer(3, "").answer(4, "")
+
+
 def bare(work):
     return work.without(lambda c: c["cell_type"] != "code" or "grader" in c["source"])
 
@@ -150,6 +163,30 @@ CASES = {
         [2, 3, 3, 0],
         "was changed: discount",
     ),
+    "reuses a given name": (
+        lambda w: w.add("for F in [0.2, 0.4]: pass", after='check("q1")'),
+        FULL,
+        "",
+    ),
+    "changes a given number in a question": (
+        lambda w: before_answer(w, 4, "discount = 0.2"),
+        [2, 3, 3, 0],
+        "At question 4, `discount` is not the given value",
+    ),
+    "wrong weight under a second name": (
+        lambda w: w.replace("** 3", "** 2\nw = weight").replace(
+            "* weight(age)", "* w(age)"
+        ),
+        [2, 0, 3, 4],
+        "",
+    ),
+    "wrong weight under an own name": (
+        lambda w: w.replace("** 3", "** 2").replace("weight(age)", "w(age)"),
+        [2, 0, 3, 0],
+        "Questions 2 and 4 both use `w`",
+    ),
+    "one slip in merged cells": (merged, [0, 3, 3, 4], ""),
+    "saved another result": (saved_right, [2, 3, 3, 0], "right elsewhere"),
     "never ends": (
         lambda w: w.add(ENDLESS, after='check("q1")'),
         FULL,
@@ -248,6 +285,23 @@ def test_a_wrong_number_is_followed_through_however_it_is_used(made, marked):
     }
     rows, _ = marked(folder, students)
     assert [points_of(rows[name])[2:] for name in students] == [[0, 2], [0, 2], [0, 0]]
+
+    folder = made("1-open-access")
+    own_way = (
+        Work(folder)
+        .answer(2, "low = cost / price\nopen_access_boats = r / q * (1 - low / K)")
+        .answer(
+            3,
+            "half = (K + low) / 2\n"
+            "owners_rent = (price * half - cost / q) * r * (1 - half / K)",
+        )
+        .replace("[cost / (price * q)]", "[low]")
+    )
+    idle = Work(folder).answer(2, "open_access_boats = 0").answer(3, "owners_rent = 0")
+    idle.answer(4, "recovered_stock = K")
+    rows, _ = marked(folder, {"own way": own_way, "idle": idle})
+    assert points_of(rows["idle"]) == [2, 0, 0, 0]
+    assert points_of(rows["own way"]) == [2, 0, 3, 4]
 
     folder = made("4-rights")
     by_boat = "gain_from_trade = sum(c * (total_quota / 5)**2 - (price - {})**2 / c for c in costs) / 2"  # noqa: E501

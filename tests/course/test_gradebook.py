@@ -19,6 +19,9 @@ GERMAN = (
     "Teilnehmer/in12;Ann Lee;1;Abgegeben;{};16,00;-\n"
     "Teilnehmer/in13;Bo Kim;2;Abgegeben;{};16,00;-\n"
 )
+REORDERED = (
+    "Grade,Identifier,Maximum Grade\n{},Participant 12,16\n{},Participant 13,16\n"
+)
 CANVAS = (
     "Student,ID,SIS User ID,Section,Homework 10 (7),Homework 1 (8),Current Score\r\n"
     ",,,,,Manual Posting,\r\n"
@@ -58,6 +61,8 @@ def fill(tmp_path):
         ("Moodle", MOODLE, "utf-8", "7.5"),
         ("Moodle", GERMAN, "utf-8", "7,5"),
         ("Canvas", CANVAS, "utf-8", "7.5"),
+        ("Canvas", CANVAS.replace(",12,", ",12.0,"), "utf-8", "7.5"),
+        ("Moodle", REORDERED, "utf-8", "7.5"),
         ("Blackboard", BLACKBOARD, "utf-16-le", "7.5"),
         ("Brightspace", BRIGHTSPACE, "utf-8", "7.5"),
     ],
@@ -72,10 +77,12 @@ def test_only_the_marks_change(fill, platform, text, encoding, half):
 
 def test_it_never_guesses_between_two_students(fill):
     filled, remarks = fill(MOODLE, {("", "Ann Lee", "Ann Lee"): 9})
-    assert filled == MOODLE.format("", "") and "cannot be told from" in remarks
+    assert filled == MOODLE.format("", "") and "could be confused" in remarks
     twins = {("Brightspace", "1", "Ann Lee"): 9, ("Brightspace", "2", "Ann Lee"): 3}
     filled, remarks = fill(BRIGHTSPACE, twins)
-    assert filled == BRIGHTSPACE.format("", "") and remarks.count("cannot be told") == 2
+    assert (
+        filled == BRIGHTSPACE.format("", "") and remarks.count("could be confused") == 2
+    )
     # An id from another assignment's worksheet is not mended by the name.
     filled, remarks = fill(GERMAN, {("Moodle", "77", "Ann Lee"): 9})
     assert filled == GERMAN.format("", "") and "not in the gradebook" in remarks
@@ -127,3 +134,10 @@ def test_replacing_a_mark_is_reported(fill):
 def test_a_gradebook_that_would_need_a_guess_is_refused(fill, text, message):
     with pytest.raises(ValueError, match=message):
         fill(text, {})
+
+
+def test_an_excused_student_and_a_second_download_get_no_mark(fill):
+    marks = {("", name, name): 9 for name in ("Ann Lee", "Bo Kim", "Bo Kim (1)")}
+    filled, remarks = fill(CANVAS.format("EX", ""), marks)
+    assert filled == CANVAS.format("EX", "")
+    assert "Ann Lee is excused" in remarks and remarks.count("could be confused") == 2

@@ -234,6 +234,11 @@ def test_homework_never_overwrites(made, monkeypatch):
         ("reach = np.sum", "reach = numpy.sum", "solution for quota_price fails"),
         ('"stock_ratio > 1"', '"stock_ratio > one"', "check `stock_ratio > one` fails"),
         ("alpha = round", "alfa = round", "`draw` does not set alpha"),
+        (
+            'name = "stock_ratio"',
+            'name = "stock_ratio"\nother_solutions = ["stock_ratio = 1"]',
+            "give different answers",
+        ),
         ("title =", "title", "line 1"),
     ],
 )

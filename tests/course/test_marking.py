@@ -20,6 +20,9 @@ pytestmark = pytest.mark.slow
 FORMULA = "=HYPERLINK(1)"
 WORDS = """\
 # Tax
+[1]: Clark
+
+It costs $5 or $6.
 A tax, since $p - \\tau < c$. <script>alert(1)</script> [here](https://example.org)
 ![sketch](attachment:a.png) ![far](https://example.org/a.png) $\\text{<img src=x>}$"""
 PLOT = "import matplotlib.pyplot as plt\nplt.plot([1, 2]);\nprint('<b>slope', 1)"
@@ -76,10 +79,11 @@ def test_the_pages_show_what_students_wrote_as_text(folder, marked, students):
     assert (
         written.count("data:image/png;base64,") == 2 and "equally efficient" in written
     )
+    assert "[1]: Clark" in written and "$5 or $6" in written
     assert "Type your answer" not in written and "Question 1" not in written
     report = " ".join((out / "report.html").read_text("utf-8").split())
     assert "Question 3: 33% right" in report and "Question 1: 100% right" in report
-    assert re.search(r"<td>2</td><td>You gave the share of one country", report)
+    assert re.search(r"<td>2</td><td>[^<]*You gave the share of one country", report)
     assert len(list(out.glob("feedback/*.html"))) == 3
 
 
@@ -112,6 +116,7 @@ def test_typed_points_outlive_every_later_run(
     assert f"no written points yet for {FORMULA}." in said and "Late is not in" in said
 
     marked(folder, {"Ann Lée": students["Ann Lée"]}, out=out)
+    assert "in written.csv, but no hand-in: <i>Bo." in capsys.readouterr().out
     table = (out / "written.csv").read_text("utf-8-sig")
     assert "<i>Bo;1;;11;" in table and table.count(";note") == 3 and "Late;" in table
     assert rows_of(out / "final.csv")["Ann Lée"]["mark"] == "15.5"
@@ -172,7 +177,7 @@ def test_it_goes_on_after_ctrl_c(folder, tmp_path):
     os.killpg(process.pid, signal.SIGINT)
     said = process.communicate()[1].decode()
     assert process.returncode == 130 and "Stopped after 1 of 2" in said
-    assert "no sandbox" in said and "Traceback" not in said
+    assert "not a sandbox" in said and "Traceback" not in said
     with suppress(psutil.NoSuchProcess):
         assert psutil.Process(int(log.read_text().split()[-1])).status() == "zombie"
 

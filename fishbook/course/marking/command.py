@@ -13,15 +13,16 @@ from fishbook.course.marking import pages
 from fishbook.course.marking.download import HandIn, hand_ins
 from fishbook.course.marking.folder import Folder
 from fishbook.course.marking.gradebook import Gradebook
-from fishbook.course.marking.judging import Judge, Result
+from fishbook.course.marking.judging import Judge
 from fishbook.course.marking.keys import open_assignment
 from fishbook.course.marking.notebook import choose
 from fishbook.course.marking.processes import Launcher
 from fishbook.course.marking.prose import answer_of
 from fishbook.course.marking.running import MEGABYTES, SECONDS, Runner
+from fishbook.course.marking.verdicts import Result
 from fishbook.course.marking.written import Table
 
-WARNING = "This is no sandbox: the students' code runs with your rights."
+WARNING = "This is not a sandbox: the students' code runs with your rights."
 INTERRUPTED = 130  # the status with which a program ends after Ctrl-C
 
 
@@ -69,11 +70,15 @@ def mark(
         for each in students
     ]
     remarks, files = _on_written(rows), {}
+    if left_over := "; ".join(table.left_over()):
+        remarks.append(
+            f"These have points in written.csv, but no hand-in: {left_over}."
+        )
     if book:
         out_of = sum(q.points for q in key.questions) + key.written["points"]
         marks = {row.hand_in.id: row.mark for row in rows}
         heading = book.sheet.rows[0][book.column.place]
-        remarks.append(f'The marks are in the column "{heading}" of {upload}.')
+        remarks.append(f'The marks go in the column "{heading}" of {upload}.')
         remarks += book.fill(students, marks, out_of, scale)
         files[upload] = book.sheet.as_bytes()
     remarks += folder.write(files | pages.files(key, rows, remarks))

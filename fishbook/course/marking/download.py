@@ -42,6 +42,7 @@ class File:
     read: Callable[[], bytes] | None = None
     fault: str = ""
     attempt: float | None = 0
+    packed_as: str = ""  # the name that a platform gave it
 
     @property
     def name(self) -> str:
@@ -101,8 +102,8 @@ def hand_ins(download: Path) -> Iterator[list[HandIn]]:
         raise ValueError(f"there is no {download}") from None
     except UNREADABLE:
         raise ValueError(
-            f"{download} is no zip file, or it is damaged. Download it again, or give "
-            "a folder of notebooks."
+            f"{download} is not a zip file, or it is damaged. Download it again, or "
+            "give a folder of notebooks."
         ) from None
     with archive:
         yield _by_student(list(_in_zip(archive)), download)
@@ -229,7 +230,9 @@ def _owner(file: File, usernames: dict[str, str]) -> tuple[Student, File]:
     first, *rest = file.path
     if found := platforms.origin(first, usernames):
         path = tuple(filter(None, [found.name, *rest])) or (first,)
-        return found.student, replace(file, path=path, attempt=found.attempt)
+        return found.student, replace(
+            file, path=path, attempt=found.attempt, packed_as=file.name
+        )
     is_folder = rest or not (file.read or file.fault)
     name = first if is_folder else re.sub(r"(?i)(\.ipynb)*\.\w{1,5}$", "", first)
     return Student("", name, name), replace(file, path=tuple(rest) or file.path)

@@ -42,14 +42,18 @@ def recognise(sheet: Sheet) -> Export:
             )
         ids = dict.fromkeys(range(1, len(sheet.rows)), "")
         return Export("Brightspace", ids, _columns(sheet, BRIGHTSPACE))
-    if headings[:2] == ["student", "id"]:
+    if {"student", "id"} <= set(headings):
         return _canvas(sheet)
     if columns := _columns(sheet, BLACKBOARD):
         # Blackboard translates its headings, but keeps their order.
-        place = headings.index("username") if "username" in headings else 2
+        place = _place(sheet, "username", 2)
         ids = {n: row[place].strip() for n, row in enumerate(sheet.rows) if n}
         return Export("Blackboard", ids, columns)
     return _moodle(sheet)
+
+
+def _place(sheet: Sheet, heading: str, otherwise: int) -> int:
+    return sheet.headings.index(heading) if heading in sheet.headings else otherwise
 
 
 def _columns(sheet: Sheet, ending: re.Pattern[str]) -> list[Column]:
@@ -63,9 +67,10 @@ def _columns(sheet: Sheet, ending: re.Pattern[str]) -> list[Column]:
 def _canvas(sheet: Sheet) -> Export:
     """The rows without an id are about the columns, as "Points Possible" is."""
     headings, *rows = sheet.rows
-    ids = {n: row[1].strip() for n, row in enumerate(rows, 1) if row[1].strip()}
-    about = [row for row in rows if not row[1].strip()]
-    first = sheet.headings.index("section") + 1 if "section" in sheet.headings else 2
+    cells = [row[sheet.headings.index("id")].strip() for row in rows]
+    ids = {n: cell.removesuffix(".0") for n, cell in enumerate(cells, 1) if cell}
+    about = [row for n, row in enumerate(rows, 1) if n not in ids]
+    first = _place(sheet, "section", 1) + 1
     places = [n for n, heading in enumerate(headings) if CANVAS.search(heading)]
     columns = []
     for place in places or range(first, len(headings)):
@@ -79,23 +84,22 @@ def _canvas(sheet: Sheet) -> Export:
 def _moodle(sheet: Sheet) -> Export:
     """In any language, the grade stands before the last column that is one number."""
     rows = sheet.rows[1:]
-    participants = [re.fullmatch(r"\D+?(\d+)\s*", row[0]) for row in rows]
+    first = _place(sheet, "identifier", 0)
+    participants = [re.fullmatch(r"\D+?(\d+)\s*", row[first]) for row in rows]
     maximums = [
         place
-        for place in range(2, len(sheet.headings))
+        for place in range(1, len(sheet.headings))
         if len({row[place] for row in rows}) == 1
         and re.fullmatch(NUMBER, rows[0][place].strip())
     ]
-    if "grade" in sheet.headings:
-        place = sheet.headings.index("grade")
-    else:
-        place = maximums[-1] - 1 if maximums else 0
-    if not (rows and all(participants) and place):
+    place = _place(sheet, "grade", maximums[-1] - 1 if maximums else first)
+    if not (rows and all(participants)) or place == first:
         raise ValueError(
             "it is not Moodle's grading worksheet, or an export from Canvas, "
             "Blackboard or Brightspace with a column for the marks. In Moodle, turn on "
             "the assignment's offline grading worksheet, and download that."
         )
-    most = rows[0][place + 1].strip() if place + 1 in maximums else ""
+    limit = _place(sheet, "maximum grade", place + 1)
+    most = rows[0][limit].strip() if limit in maximums else ""
     ids = {n: found[1] for n, found in enumerate(participants, 1) if found}
     return Export("Moodle", ids, [Column(place, sheet.rows[0][place], most)])

@@ -1,49 +1,61 @@
 """Two ways to see whether a wrong answer was used rightly in a later question.
 
-Both run in the worker, as cells of a second run.
+Both run in the worker, during a second run of the notebook.
 """
 
 import ast
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 from fishbook.course.answers import as_number
 from fishbook.course.assignments import Key, Question
 
 
-def repair(variables: dict[str, Any], key_json: str, number: int) -> None:
-    """Put the key's working, up to question ``number``, in place of the student's.
+def repair(
+    variables: dict[str, Any], key_json: str, number: int, names: list[str]
+) -> None:
+    """Give ``names`` the values that they have in the key after question ``number``.
 
-    The student's own later code then shows whether it is right. Only names that the
-    student has set are replaced.
+    The student's own later code then shows whether it is right.
     """
+    right = _solved(key_json, number)
+    variables.update({name: right[name] for name in names if name in right})
+
+
+@cache
+def _solved(key_json: str, number: int) -> dict[str, Any]:
     key = Key.from_json(key_json)
-    right = _beginning(key)
+    variables = _beginning(key)
     for question in key.questions[:number]:
-        exec(question.solution, right)
-    for name in right.keys() & variables.keys():
-        if not name.startswith("__"):
-            variables[name] = right[name]
+        exec(question.solution, variables)
+    return variables
 
 
 def follow(
-    variables: dict[str, Any], key_json: str, wrong: dict[str, Any], last: int
+    variables: dict[str, Any],
+    key_json: str,
+    wrong: dict[str, Any],
+    number: int,
+    solution: str,
 ) -> None:
-    """Set each answer to what the key gives after the student's ``wrong`` answers.
+    """Set an answer to what a ``solution`` gives after the student's wrong answers.
 
     ``wrong`` holds each such answer by name, with the other numbers that the student
     had then. This serves a student who typed the wrong number in again.
     """
     key = Key.from_json(key_json)
-    variables.update({question.name: None for question in key.questions})
+    name = key.questions[number - 1].name
+    variables[name] = None
     misled = _beginning(key)
-    for question in key.questions[:last]:
+    for question in key.questions[: number - 1]:
         exec(question.solution, misled)
-        variables[question.name] = misled[question.name]
         if question.name in wrong:
             answer, numbers = wrong[question.name]
             _go_wrong(question, answer, numbers, misled)
             misled[question.name] = answer
+    exec(solution, misled)
+    variables[name] = misled[name]
 
 
 def _beginning(key: Key) -> dict[str, Any]:

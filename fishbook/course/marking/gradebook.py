@@ -52,9 +52,7 @@ class Gradebook:
             if not rows:
                 remark = "is not in the gradebook"
             elif len(rows) > 1 or claims[rows[0]] > 1:
-                remark = (
-                    "cannot be told from another student, so enter the mark by hand"
-                )
+                remark = "could be confused with someone else, so has no mark entered"
             elif mark is None:
                 remark = "has no mark, so none was entered"
             else:
@@ -70,11 +68,13 @@ class Gradebook:
             return f"has {mark:g}, which is above the maximum, so it was not entered"
         cells, place = self.sheet.rows[row], self.column.place
         old, decimal = cells[place].strip(), "," if "," in self.column.most else "."
+        if old.upper() == "EX":
+            return f"is excused in the gradebook, so {mark:g} was not entered"
         cells[place] = f"{mark:g}".replace(".", decimal)
         is_other = re.fullmatch(r"\d+([.,]\d+)?", old) and (
             float(old.replace(",", ".")) != mark
         )
-        if is_other or old.upper() == "EX":
+        if is_other:
             return f"had {old} in the gradebook, and now has {mark:g}"
         return ""
 
@@ -110,6 +110,7 @@ class Gradebook:
         ids = self.export.ids
         if platform == self.export.platform and any(ids.values()):
             return [row for row in ids if ids[row].casefold() == identity.casefold()]
+        name = re.sub(r" ?\(\d\)$", "", name)  # as a browser names a second download
         # Accents, then the order of the words, are ignored only if that is needed.
         for form in (_words, _without_accents, lambda x: sorted(_without_accents(x))):
             rows = [row for row in ids if form(name) in map(form, self._names(row))]

@@ -1,67 +1,20 @@
-"""The marks of one notebook: what each answer earns, and why a person should look."""
+"""The marks of one notebook: what each answer earns, and what to say of it."""
 
 import ast
-import re
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from otter.test_files.exception_test import ExceptionTestFile
 
 from fishbook.course.assignments import Key, Question
+from fishbook.course.marking.code import names_set, names_used, statements
+from fishbook.course.marking.doubts import doubts, names_in_key, reused_names
 from fishbook.course.marking.notebook import Choice, Notebook
 from fishbook.course.marking.running import Report, Runner
+from fishbook.course.marking.verdicts import Result, Verdict
 
 FOLLOWING = "__import__('importlib').import_module('fishbook.course.marking.following')"
-#: Errors that come from the machine, and may not have occurred on the student's.
-FROM_OUTSIDE = re.compile(
-    "Import|Module|File|OSError|Permission|EOF|Memory|URL|Process"
-)
-RIGHT_ELSEWHERE = "Question {} is wrong in its own cells, but right elsewhere."
 NEAR = 10  # tolerances within which a wrong answer may only have been rounded
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """An answer as it stood after the cell at ``place``, and what it earns.
-
-    ``answer`` is text if it was no number, and None if the name was never set.
-    """
-
-    question: Question
-    answer: float | str | None
-    place: int
-    is_right: bool = False
-    follows: bool = False  # it is right, given an earlier wrong answer
-    message: str = ""
-
-    @property
-    def points(self) -> float:
-        return self.question.points if self.is_right or self.follows else 0
-
-    @property
-    def is_wrong_number(self) -> bool:
-        return isinstance(self.answer, float) and not self.is_right
-
-    def is_among(self, values: Sequence[object]) -> bool:
-        return isinstance(self.answer, float) and any(
-            self.question.agrees(self.answer, value)
-            for value in values
-            if isinstance(value, float)
-        )
-
-
-@dataclass(frozen=True)
-class Result:
-    """There are no ``verdicts`` if nothing could be marked, and so no zero."""
-
-    problems: list[str]
-    notebook: Notebook | None = None
-    reports: list[Report] = field(default_factory=list)
-    verdicts: list[Verdict] = field(default_factory=list)
-
-    @property
-    def total(self) -> float | None:
-        return sum(each.points for each in self.verdicts) if self.verdicts else None
 
 
 @dataclass(frozen=True)
@@ -82,19 +35,21 @@ class Judge:
             return Result([*problems, other], notebook)
 
         reports = self._run(notebook.code, files)
-        verdicts = [
-            self._verdict(notebook, reports, number)
-            for number in range(1, len(self.key.questions) + 1)
-        ]
+        numbers = range(1, len(self.key.questions) + 1)
+        verdicts = [self._verdict(notebook, reports, number) for number in numbers]
         if changed:
             problems = [*problems, f"A given number was changed: {changed}."]
         else:
-            verdicts = self._followed_through(notebook, files, reports, verdicts)
-        doubts = _doubts(notebook, reports, verdicts)
-        return Result([*problems, *dict.fromkeys(doubts)], notebook, reports, verdicts)
+            verdicts = [
+                self._followed_through(notebook, files, reports, verdicts, number)
+                for number in numbers
+            ]
+        problems = [*problems, *doubts(notebook, reports, verdicts)]
+        return Result(problems, notebook, reports, verdicts)
 
     def _run(self, cells: list[str], files: Mapping[str, bytes]) -> list[Report]:
-        return self.runner.run(cells, [q.name for q in self.key.questions], files)
+        names = [question.name for question in self.key.questions]
+        return self.runner.run(cells, [*names, *self.key.numbers], files)
 
     def _verdict(
         self, notebook: Notebook, reports: Sequence[Report], number: int
@@ -106,7 +61,7 @@ class Judge:
             for answer in [reports[place].answers.get(question.name)]
         ]
         if not verdicts:
-            return Verdict(question, None, -1, message="There is no answer.")
+            return Verdict(question, None, -1, message="You gave no answer.")
         return max(verdicts, key=lambda each: (each.is_right, each.is_wrong_number))
 
     def _tested(self, verdict: Verdict, number: int) -> Verdict:
@@ -115,7 +70,7 @@ class Judge:
         if not isinstance(answer, float):
             is_blank = answer in (None, "Ellipsis")
             what = (
-                "There is no answer." if is_blank else "The answer is not one number."
+                "You gave no answer." if is_blank else "Your answer is not one number."
             )
             return replace(verdict, message=what)
         variables = {question.name: answer}
@@ -137,84 +92,80 @@ class Judge:
         notebook: Notebook,
         files: Mapping[str, bytes],
         reports: Sequence[Report],
-        verdicts: list[Verdict],
-    ) -> list[Verdict]:
-        """Give the points of each answer that is wrong only by an earlier slip."""
-        wrong = [n for n, each in enumerate(verdicts, 1) if each.is_wrong_number]
-        lost = [
-            number
-            for number, verdict in enumerate(verdicts, 1)
-            if wrong and number > wrong[0] and not verdict.is_right
-            if verdict.is_wrong_number or notebook.has_working(number)
+        verdicts: Sequence[Verdict],
+        number: int,
+    ) -> Verdict:
+        """The verdict, with its points if only an earlier slip makes it wrong."""
+        verdict, earlier = verdicts[number - 1], verdicts[: number - 1]
+        wrong = [n for n, each in enumerate(earlier, 1) if each.is_wrong_number]
+        reused = reused_names(self.key, reports, verdict)
+        is_tried = verdict.is_wrong_number or notebook.has_working(number)
+        if verdict.is_right or not is_tried or not (wrong or reused):
+            return verdict
+
+        section = notebook.section(number)
+        end = max(verdict.place + 1, section.stop)
+        cells = [
+            "" if report.stopped else code
+            for code, report in zip(notebook.code[:end], reports, strict=False)
         ]
-        if not lost:
-            return verdicts
-        wrong = [number for number in wrong if number < lost[-1]]
-        ends = {
-            number: max(verdict.place, notebook.section(number).stop - 1)
-            for number, verdict in enumerate(verdicts[: lost[-1]], 1)
-        }
-        cells: list[str] = []
-        places = []
-        for place, code in enumerate(notebook.code[: max(ends.values()) + 1]):
-            places.append(len(cells))
-            cells.append("" if reports[place].stopped else code)
-            cells += [self._call("repair", n) for n in wrong if ends[n] == place]
-        cases = self._slips(reports, verdicts, wrong, lost[-1])
-        following = [self._call("follow", case, lost[-1]) for case in cases]
+        if wrong:
+            last = max(verdicts[n - 1].place for n in wrong)
+            cells[: last + 1] = [
+                self._repaired(c, wrong[-1]) for c in cells[: last + 1]
+            ]
+        start = section.start if section else verdict.place
+        restored = [f"{name} = {self.key.numbers[name]!r}" for name in reused]
+        cells[start] = "\n".join([*restored, cells[start]])
+        following = [
+            self._call("follow", slips, number, solution)
+            for solution in [
+                verdict.question.solution,
+                *verdict.question.other_solutions,
+            ]
+            for slips in self._slips(reports, earlier, solution)
+        ]
         again = self._run(cells + following, files)
 
-        def own_code_is_right(number: int) -> bool:
-            # From the repair of this question on, the answer is the key's own.
-            end = min((ends[n] for n in wrong if n >= number), default=len(places))
-            own = [again[place] for place in places[: end + 1]]
-            own += [Report()] * (len(reports) - len(own))
-            return self._verdict(notebook, own, number).is_right
+        own = again[:end] + [Report()] * (len(reports) - end)
+        by_key = [report.answers.get(verdict.question.name) for report in again[end:]]
+        # To repeat a number is not to use it, though a wrong answer may lead there.
+        is_repeat = verdict.is_among([each.answer for each in earlier])
+        is_repeat |= verdict.answer in [0, *self.key.numbers.values()]
+        if self._verdict(notebook, own, number).is_right or (
+            verdict.is_among(by_key) and not is_repeat
+        ):
+            return replace(verdict, follows=True, message="")
+        return verdict
 
-        def key_agrees(number: int) -> bool:
-            verdict = verdicts[number - 1]
-            name = verdict.question.name
-            by_key = [report.answers.get(name) for report in again[len(cells) :]]
-            earlier = [each.answer for each in verdicts[: number - 1]]
-            # To repeat an answer is not to use it.
-            return verdict.is_among(by_key) and not verdict.is_among(earlier)
-
-        return [
-            replace(verdict, follows=True, message="")
-            if number in lost and (own_code_is_right(number) or key_agrees(number))
-            else verdict
-            for number, verdict in enumerate(verdicts, 1)
-        ]
+    def _repaired(self, code: str, number: int) -> str:
+        """A cell in which the key's names, up to a question, get the key's values."""
+        ours = names_in_key(self.key, number)
+        lines = []
+        for line in statements(code):
+            lines.append(ast.unparse(line))
+            if names := sorted(names_set([line]) & ours):
+                lines.append(self._call("repair", number, names))
+        return "\n".join(lines)
 
     def _call(self, function: str, *arguments: object) -> str:
-        """A cell that calls a function of :mod:`following`."""
+        """Code that calls a function of :mod:`following`."""
         return f"{FOLLOWING}.{function}(globals(), *{(self.key.as_json(), *arguments)})"
 
     def _slips(
-        self,
-        reports: Sequence[Report],
-        verdicts: Sequence[Verdict],
-        wrong: Sequence[int],
-        last: int,
+        self, reports: Sequence[Report], earlier: Sequence[Verdict], solution: str
     ) -> list[dict[str, object]]:
-        """The wrong answers that the key builds on: each alone, and all together."""
+        """The wrong answers that a solution builds on: each alone, and all together."""
         slips: dict[str, object] = {}
-        for number in wrong:
-            verdict = verdicts[number - 1]
-            later = "\n".join(q.solution for q in self.key.questions[number:last])
-            if _names_set_by(verdict.question.solution) & set(
-                re.findall(r"\w+", later)
-            ):
-                numbers = reports[verdict.place].numbers
-                slips[verdict.question.name] = verdict.answer, numbers
+        used = names_used(statements(solution))
+        for verdict in reversed(earlier):
+            working = statements(verdict.question.solution)
+            if used & names_set(working):
+                used |= names_used(working)
+                if verdict.is_wrong_number:
+                    numbers = reports[verdict.place].numbers
+                    slips[verdict.question.name] = verdict.answer, numbers
         return [{name: slips[name]} for name in slips] + [slips] * (len(slips) > 1)
-
-
-def _names_set_by(code: str) -> set[str]:
-    nodes = list(ast.walk(ast.parse(code)))
-    stored = [n for n in nodes if isinstance(n, ast.Name) and type(n.ctx) is ast.Store]
-    defined = [n for n in nodes if isinstance(n, ast.FunctionDef | ast.ClassDef)]
-    return {node.id for node in stored} | {node.name for node in defined}
 
 
 def _places(notebook: Notebook, reports: Sequence[Report], number: int) -> list[int]:
@@ -243,7 +194,7 @@ def _diagnosis(question: Question, answer: float) -> str:
     """What probably went wrong, in words that do not give the right answer."""
     for mistake in question.mistakes:
         if question.agrees(answer, mistake["value"]):
-            return str(mistake["message"])
+            return f"A common mistake gives this number. {mistake['message']}"
     slips: dict[str, list[float]] = {
         "Check the sign of your answer.": [-1],
         "Check whether the question asks for a fraction or a percentage.": [100, 0.01],
@@ -257,48 +208,3 @@ def _diagnosis(question: Question, answer: float) -> str:
     if abs(answer - question.value) <= NEAR * question.allowed(question.value):
         return "Check whether you rounded a number, or used too coarse a grid."
     return ""
-
-
-def _doubts(
-    notebook: Notebook, reports: Sequence[Report], verdicts: Sequence[Verdict]
-) -> Iterator[str]:
-    """Each reason to think that points were lost to something other than an answer."""
-
-    def where(place: int) -> str:
-        for number in range(1, len(verdicts) + 2):
-            if place in notebook.section(number):
-                is_written = number > len(verdicts)
-                part = "the written question" if is_written else f"question {number}"
-                return f"A cell in {part}"
-        return f"Cell {place + 1}"
-
-    for place, report in enumerate(reports):
-        if report.stopped and notebook.code[place]:
-            yield f"{where(place)} {report.stopped}."
-    if all(verdict.answer == "Ellipsis" for verdict in verdicts):
-        yield "No question is answered. Was the notebook saved?"
-    for number, verdict in enumerate(verdicts, 1):
-        question, answer = verdict.question, verdict.answer
-        if verdict.points:
-            continue
-        failed = [
-            f"{where(place)} failed with {report.error.splitlines()[0].rstrip('.: ')}."
-            for place, report in enumerate(reports[: verdict.place + 1])
-            if report.error
-            if place in notebook.section(number)
-            or answer is None
-            or (
-                answer != "Ellipsis" and FROM_OUTSIDE.search(report.error.split(":")[0])
-            )
-        ]
-        if answer == "Ellipsis" and not notebook.has_working(number):
-            yield from (each for each in failed if "SyntaxError" in each)
-        elif failed:
-            yield from (failed[0], failed[-1])
-        elif answer in (None, "Ellipsis"):
-            yield f"Question {number} never gives `{question.name}` a value."
-        elif isinstance(answer, str):
-            yield f"In question {number}, `{question.name}` is not one number: {answer}"
-        values = [report.answers.get(question.name) for report in reports]
-        if replace(verdict, answer=question.value).is_among(values):
-            yield RIGHT_ELSEWHERE.format(number)

@@ -4,15 +4,14 @@ import ast
 import json
 import posixpath
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from IPython.core.inputtransformer2 import TransformerManager
-
 from fishbook.course.assignments import Key
+from fishbook.course.marking.code import settings, statements
 from fishbook.course.marking.download import File
 
 SET_UP = re.compile(r"""(?m)^grader = set_up\(\s*["'][\w+/=]*["']\s*\)""")
@@ -54,7 +53,7 @@ class Notebook:
     def assigned(self) -> dict[str, list[str | None]]:
         """What each name is set to, each time that it is set."""
         found: dict[str, list[str | None]] = {}
-        for name, value in (pair for code in self.code for pair in _settings(code)):
+        for name, value in (pair for code in self.code for pair in settings(code)):
             found.setdefault(name, []).append(value)
         return found
 
@@ -75,7 +74,7 @@ class Notebook:
         """The given numbers that the notebook begins with another value for."""
         return [
             name
-            for name, value in _settings(self.key.given)
+            for name, value in settings(self.key.given)
             if self.assigned.get(name, [None])[0] not in (value, None)
         ]
 
@@ -107,8 +106,20 @@ class Notebook:
         starter = self.key.questions[number - 1].starter
         handed_out = f"{starter}\ngrader.check('q{number}')"
         code = [self.code[place] for place in self.section(number)]
-        written = {ast.dump(line) for each in code for line in _statements(each)}
-        return bool(written - set(map(ast.dump, _statements(handed_out))))
+        written = {ast.dump(line) for each in code for line in statements(each)}
+        return bool(written - set(map(ast.dump, statements(handed_out))))
+
+    def saved_numbers(self, number: int) -> list[float]:
+        """The numbers that a question's cells showed when the student ran them."""
+        text = ""
+        for place in self.section(number):
+            with suppress(AttributeError, TypeError):
+                for output in self.cells[place].stored.get("outputs", []):
+                    shown = output.get("text") or output.get("data", {}).get(
+                        "text/plain"
+                    )
+                    text += " " + "".join(shown or "")
+        return [float(x) for x in re.findall(r"-?\d+\.\d+(?:e[+-]?\d+)?", text)]
 
     def _find(self, pattern: str, is_code: bool = False) -> int | None:
         for place, cell in enumerate(self.cells):
@@ -139,18 +150,19 @@ def choose(contents: Sequence[tuple[File, bytes]], key: Key) -> Choice:
     file, notebook = max(ours, key=rank)
     problems = []
     rivals = [
-        other.name
+        other
         for other, each in ours
         if each.code != notebook.code
         and (other.attempt == file.attempt or None in (other.attempt, file.attempt))
     ]
     if rivals:
+        marked, *others = (each.packed_as or each.name for each in [file, *rivals])
         problems.append(
-            f"There are several notebooks, and none is clearly the last. {file.name} "
-            f"was marked, and not {', '.join(rivals[:3])}."
+            f"There are several notebooks, and none is clearly the last. {marked} "
+            f"was marked, and not {', '.join(others[:3])}."
         )
     for other, each in ours:
-        if other.name not in rivals and each.answered > notebook.answered:
+        if other not in rivals and each.answered > notebook.answered:
             problems.append(
                 f"The last notebook was marked, but {other.name}, which came earlier, "
                 "answers more questions."
@@ -182,34 +194,3 @@ def _why_none(notebooks: Sequence[tuple[File, Notebook]], files: list[File]) -> 
     if ".ipynb" in names.lower():
         return f"The notebook is empty or damaged: {names}."
     return f"No notebook was handed in, only {names}."
-
-
-def _statements(code: str) -> list[ast.stmt]:
-    """A cell's statements, but for any bare text. A faulty cell has none."""
-    with suppress(SyntaxError, ValueError, RecursionError, MemoryError):
-        if re.search(r"(?m)^\s*[%!]", code):
-            code = TransformerManager().transform_cell(re.sub(r"\A%%.*", "", code))
-        return [
-            line
-            for line in ast.parse(code).body
-            if not (isinstance(line, ast.Expr) and isinstance(line.value, ast.Constant))
-        ]
-    return []
-
-
-def _settings(code: str) -> Iterator[tuple[str, str | None]]:
-    """Each name that a cell sets, with its value, or None if that must be computed."""
-    for statement in _statements(code):
-        if isinstance(statement, ast.FunctionDef | ast.ClassDef):
-            continue
-        value = getattr(statement, "value", None) or statement
-        for node in ast.walk(statement):
-            if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
-                yield node.id, _comparable(value)
-
-
-def _comparable(value: Any) -> str | None:
-    with suppress(ValueError, TypeError, OverflowError):
-        literal = ast.literal_eval(value)
-        return repr(float(literal) if isinstance(literal, int) else literal)
-    return None

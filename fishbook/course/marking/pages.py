@@ -10,8 +10,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from fishbook.course.assignments import Key
 from fishbook.course.marking.download import HandIn
-from fishbook.course.marking.judging import Result, Verdict
 from fishbook.course.marking.prose import Answer, as_html
+from fishbook.course.marking.verdicts import Result, Verdict
 from fishbook.course.marking.written import Entry
 from fishbook.spreadsheets import as_csv
 
@@ -46,8 +46,8 @@ class Row:
     @property
     def problems(self) -> list[str]:
         changed = (
-            "The written answer has changed since you marked it. Read it again, and "
-            "empty its cell `version` in written.csv."
+            "The hand-in has changed since you marked it. Look at it again, and "
+            "delete its value in the column `version` of written.csv."
         )
         is_stale = self.entry.version != self.answer.version
         return self.result.problems + [changed] * is_stale
@@ -62,7 +62,7 @@ def files(key: Key, rows: Sequence[Row], remarks: Sequence[str]) -> dict[str, by
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    pages.filters.update(markdown=as_html, number=_number)
+    pages.filters.update(markdown=as_html, number=_number, words=_words)
     feedback = _feedback_files(rows)
     computing = sum(question.points for question in key.questions)
     pages.globals.update(key=key, rows=rows, computing=computing, feedback=feedback)
@@ -83,6 +83,10 @@ def files(key: Key, rows: Sequence[Row], remarks: Sequence[str]) -> dict[str, by
 
 def _number(value: float | None) -> str:
     return "" if value is None else f"{value:g}"
+
+
+def _words(problems: Sequence[str]) -> str:
+    return " ".join(problems).replace("`", "")
 
 
 def _marks(key: Key, rows: Sequence[Row]) -> Iterator[list[str]]:

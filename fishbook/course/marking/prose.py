@@ -15,9 +15,9 @@ from markupsafe import Markup, escape
 from mdit_py_plugins.dollarmath import dollarmath_plugin
 
 from fishbook.course.homework import YOUR_WORKING
-from fishbook.course.marking.judging import Result
 from fishbook.course.marking.notebook import Cell, Notebook
 from fishbook.course.marking.running import Report
+from fishbook.course.marking.verdicts import Result
 from fishbook.course.marking.worker import PICTURES
 
 HANDED_OUT = re.compile(
@@ -46,10 +46,10 @@ class Answer(NamedTuple):
 
 
 def answer_of(result: Result) -> Answer:
-    """``version`` changes if the student hands in other words."""
+    """``version`` changes if the student hands in other work."""
     parts: list[Part] = []
     elsewhere: list[Part] = []
-    words = ""
+    sources = result.notebook.cells if result.notebook else []
     if notebook := result.notebook:
         count = len(notebook.key.questions)
         after_last = (notebook.check(count) or len(notebook.cells)) + 1
@@ -59,14 +59,17 @@ def answer_of(result: Result) -> Answer:
             zip(notebook.cells, reports, strict=True)
         ):
             if cell.is_code:
-                found = list(_of_code(cell, report))
+                found = list(
+                    _of_code(cell._replace(source=notebook.code[place]), report)
+                )
                 found = [p for p in found if place >= start or p.kind == "figure"]
             else:
                 text = _own_words(cell, notebook)
                 found = [Part("text", as_html(text, cell.stored))] if text else []
-                words += text
             (parts if place >= start else elsewhere).extend(found)
-    digest = hashlib.sha256(words.encode(errors="replace")).hexdigest()
+    digest = hashlib.sha256(
+        ascii([cell.source for cell in sources]).encode()
+    ).hexdigest()
     return Answer(parts, elsewhere, f"v{digest[:6]}")
 
 
@@ -123,9 +126,14 @@ def as_html(text: str, cell: Mapping[str, Any] = {}) -> Markup:
         return escape(f"[A picture that is not in the notebook: {address[:80]}]")
 
     markdown = MarkdownIt("commonmark", {"html": False}).enable("table")
-    markdown.disable(["link", "autolink"])
+    markdown.disable(["link", "autolink", "reference"])
     markdown.use(
-        dollarmath_plugin, allow_labels=False, double_inline=True, renderer=_maths
+        dollarmath_plugin,
+        allow_labels=False,
+        allow_digits=False,
+        allow_space=False,
+        double_inline=True,
+        renderer=_maths,
     )
     markdown.add_render_rule("image", lambda *arguments: str(image(*arguments)))
     html = markdown.render(text)

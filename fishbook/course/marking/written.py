@@ -15,7 +15,7 @@ COLUMNS = ["student", "written_points", "comment", "computing_points", "id", "ve
 
 @dataclass(frozen=True)
 class Entry:
-    """``computing`` replaces the total. ``version`` is that of the written answer."""
+    """``computing`` replaces the total. ``version`` is that of the hand-in."""
 
     written: float | None = None
     computing: float | None = None
@@ -55,7 +55,7 @@ class Table:
         self.entries = {name: self._entry(row) for name, row in self.rows.items()}
 
     def extend(self, versions: Mapping[str, str]) -> None:
-        """Give each new student a row, and note which answer is there to be marked."""
+        """Give each new student a row, and note which hand-in is there to be marked."""
         before = [list(row) for row in self.sheet.rows]
         for hand_in in self.hand_ins:
             if hand_in.id not in self.rows:
@@ -64,13 +64,26 @@ class Table:
                 row[self.place["id"]] = hand_in.id
                 self.sheet.rows.append(row)
             row = self.rows[hand_in.id]
-            if not (self._cell(row, "written_points") and self._cell(row, "version")):
+            typed = self._cell(row, "written_points") + self._cell(
+                row, "computing_points"
+            )
+            if not (typed and self._cell(row, "version")):
                 row[self.place["version"]] = versions[hand_in.id]
             self.entries[hand_in.id] = self._entry(row)
         if self.sheet.rows != before:
             is_new = not self.sheet.original
             content = as_csv(self.sheet.rows) if is_new else self.sheet.as_bytes()
             replace_file(self.path, content)
+
+    def left_over(self) -> list[str]:
+        """Those with typed points and no hand-in, as after a file is renamed."""
+        present = {hand_in.id for hand_in in self.hand_ins}
+        return [
+            self._cell(self.rows[identity], "student")
+            for identity, entry in self.entries.items()
+            if identity not in present
+            and (entry.written, entry.computing) != (None, None)
+        ]
 
     def _cell(self, row: list[str], column: str) -> str:
         return row[self.place[column]].strip()
