@@ -42,7 +42,7 @@ def chosen(path):
 def read(request, tmp_path):
     def read(files):
         if request.param != "folder":
-            top = "Week 7/" * (request.param != "zip")
+            top = "week_7_2027_all/" * (request.param != "zip")
             (tmp_path / "class.zip").write_bytes(
                 zipped({top + n: files[n] for n in files})
             )

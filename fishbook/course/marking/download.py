@@ -206,7 +206,7 @@ def _unwrapped(files: list[File]) -> list[File]:
         inner = {file.path[1] for file in safe if _may_be_a_student(file)}
         wraps_platform = any(platforms.is_theirs(file.path[1]) for file in safe)
         is_one_folder = all(len(file.path) > 2 for file in safe)
-        if platforms.is_theirs(top) or not (
+        if platforms.is_theirs(top, is_folder=True) or not (
             len(inner) > 1 or wraps_platform or is_one_folder
         ):
             return files

@@ -54,9 +54,10 @@ def origin(part: str, usernames: Mapping[str, str]) -> Origin | None:
     return None
 
 
-def is_theirs(part: str) -> bool:
-    """Whether a platform wrote this name of a file or a folder."""
-    patterns = MOODLE, BLACKBOARD, BRIGHTSPACE, CANVAS, CANVAS_ANONYMOUS
+def is_theirs(part: str, is_folder: bool = False) -> bool:
+    """Whether a platform wrote this name. Canvas makes no folders."""
+    patterns = [MOODLE, BLACKBOARD, BRIGHTSPACE]
+    patterns += [] if is_folder else [CANVAS, CANVAS_ANONYMOUS]
     return any(pattern.fullmatch(part) for pattern in patterns)
 
 
