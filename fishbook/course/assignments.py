@@ -61,6 +61,10 @@ class Key:
     written: dict[str, Any]
 
     @property
+    def computing_points(self) -> float:
+        return sum(question.points for question in self.questions)
+
+    @property
     def numbers(self) -> dict[str, float]:
         """Those of the given values that are single numbers."""
         found = re.findall(r"(?m)^(\w+) = (-?\d[\d.e+-]*)  #", self.given)

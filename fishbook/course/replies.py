@@ -19,7 +19,7 @@ Reply = tuple[float, float, str]
 ZERO = 1e-6  # how near to an answer of zero counts as right, if it sets no tolerance
 ROUGHLY = 0.03  # of an answer in the wrong unit, which may be rounded too
 CLOSE = 3  # tolerances within which a wrong answer may only have been rounded
-DIGITS = "Keep at least three significant digits, in your working too."
+DIGITS = "Keep at least three significant digits in every step."
 SLIPS = {
     -1: "Check the sign.",
     100: "It is about 100 times too large. Is a fraction asked for, not a percentage?",

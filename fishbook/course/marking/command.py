@@ -75,7 +75,7 @@ def mark(
             f"These have points in written.csv, but no hand-in: {left_over}."
         )
     if book:
-        out_of = sum(q.points for q in key.questions) + key.written["points"]
+        out_of = key.computing_points + key.written["points"]
         marks = {row.hand_in.id: row.mark for row in rows}
         heading = book.sheet.rows[0][book.column.place]
         remarks.append(f'The marks go in the column "{heading}" of {upload}.')

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from fishbook.course.assignments import Key
 from fishbook.course.marking.code import names_set, names_used, statements
-from fishbook.course.marking.notebook import Notebook
+from fishbook.course.marking.notebook import BLANK, Notebook
 from fishbook.course.marking.running import Report
 from fishbook.course.marking.verdicts import Verdict
 
@@ -15,7 +15,6 @@ from fishbook.course.marking.verdicts import Verdict
 FROM_OUTSIDE = re.compile(
     r"\w*(Import|Module|File|OS|Permission|EOF|Memory|URL|Process)"
 )
-BLANK = "Ellipsis"  # how a worker reports the starter's dots
 
 
 def doubts(
@@ -40,13 +39,15 @@ def doubts(
         values = [report.answers.get(verdict.question.name) for report in reports]
         right = replace(verdict, answer=verdict.question.value)
         if right.is_among(values + notebook.saved_numbers(number)):
-            found.append(f"Question {number} is wrong as it ran, but right elsewhere.")
+            found.append(
+                f"Answer {number} is wrong at its question, but right elsewhere."
+            )
     return list(dict.fromkeys(found))
 
 
 def reused_names(key: Key, reports: Sequence[Report], verdict: Verdict) -> list[str]:
     """The given numbers that had another value when an answer was judged."""
-    then = reports[verdict.place].answers if reports else {}
+    then = reports[verdict.place].answers
     return [
         name for name, value in key.numbers.items() if then.get(name, value) != value
     ]

@@ -9,7 +9,7 @@ from otter.test_files.exception_test import ExceptionTestFile
 from fishbook.course.assignments import Key, Question
 from fishbook.course.marking.code import names_set, names_used, statements
 from fishbook.course.marking.doubts import doubts, names_in_key, reused_names
-from fishbook.course.marking.notebook import Choice, Notebook
+from fishbook.course.marking.notebook import BLANK, Choice, Notebook
 from fishbook.course.marking.running import Report, Runner
 from fishbook.course.marking.verdicts import Result, Verdict
 
@@ -60,17 +60,17 @@ class Judge:
             for place in _places(notebook, reports, number)
             for answer in [reports[place].answers.get(question.name)]
         ]
-        if not verdicts:
-            return Verdict(question, None, -1, message="You gave no answer.")
         return max(verdicts, key=lambda each: (each.is_right, each.is_wrong_number))
 
     def _tested(self, verdict: Verdict, number: int) -> Verdict:
         """Otter's hidden test decides. Its public one may know what is wrong."""
         question, answer = verdict.question, verdict.answer
         if not isinstance(answer, float):
-            is_blank = answer in (None, "Ellipsis")
+            is_blank = answer in (None, BLANK)
             what = (
-                "You gave no answer." if is_blank else "Your answer is not one number."
+                "We did not find your answer."
+                if is_blank
+                else "Your answer is not one number."
             )
             return replace(verdict, message=what)
         variables = {question.name: answer}
@@ -206,5 +206,5 @@ def _diagnosis(question: Question, answer: float) -> str:
         ):
             return message
     if abs(answer - question.value) <= NEAR * question.allowed(question.value):
-        return "Check whether you rounded a number, or used too coarse a grid."
+        return "Check whether you rounded a number, or used a grid with too few points."
     return ""

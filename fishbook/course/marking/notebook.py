@@ -15,6 +15,7 @@ from fishbook.course.marking.code import settings, statements
 from fishbook.course.marking.download import File
 
 SET_UP = re.compile(r"""(?m)^grader = set_up\(\s*["'][\w+/=]*["']\s*\)""")
+BLANK = repr(...)  # an answer that is still the starter's dots
 WRITTEN = r"(?m)^#+ *In your own words"
 
 
@@ -61,7 +62,7 @@ class Notebook:
     def answered(self) -> int:
         """How many of the answers are set to more than the starter's dots."""
         values = [self.assigned.get(q.name, []) for q in self.key.questions]
-        return sum(bool(set(each) - {"Ellipsis"}) for each in values)
+        return sum(bool(set(each) - {BLANK}) for each in values)
 
     @property
     def is_this_assignment(self) -> bool:

@@ -64,8 +64,7 @@ def files(key: Key, rows: Sequence[Row], remarks: Sequence[str]) -> dict[str, by
     )
     pages.filters.update(markdown=as_html, number=_number, words=_words)
     feedback = _feedback_files(rows)
-    computing = sum(question.points for question in key.questions)
-    pages.globals.update(key=key, rows=rows, computing=computing, feedback=feedback)
+    pages.globals.update(key=key, rows=rows, feedback=feedback)
 
     def page(name: str, **values: Any) -> bytes:
         return pages.get_template(name).render(values).encode(errors="replace")

@@ -89,10 +89,9 @@ class Table:
         return row[self.place[column]].strip()
 
     def _entry(self, row: list[str]) -> Entry:
-        computing = sum(question.points for question in self.key.questions)
         return Entry(
             self._points(row, "written_points", self.key.written["points"]),
-            self._points(row, "computing_points", computing),
+            self._points(row, "computing_points", self.key.computing_points),
             self._cell(row, "comment"),
             self._cell(row, "version"),
         )
