@@ -1,5 +1,6 @@
 """The command `mark` as a teacher uses it: its pages, its table, and a second run."""
 
+import ast
 import csv
 import os
 import re
@@ -145,6 +146,32 @@ def test_what_the_command_refuses(folder, made, marked, tmp_path):
         marked(folder, {"Ann": Work(folder)}, "--megabytes", 1)
     with pytest.raises(SystemExit, match="must be outside"):
         main(["mark", str(folder), str(tmp_path), "--out", str(tmp_path / "marks")])
+
+
+def test_notebooks_run_together_but_are_judged_in_turn(
+    folder, marked, tmp_path, monkeypatch
+):
+    """Python 3.11.7 can raise SystemError if two threads parse code at one time."""
+    parse, parsing, most = ast.parse, [], []
+
+    def slow_parse(*arguments, **options):
+        parsing.append(None)
+        time.sleep(0.001)  # which lets any other thread run
+        most.append(len(parsing))
+        parsing.pop()
+        return parse(*arguments, **options)
+
+    def waiting_for_all(name):
+        return (
+            f"import os, time\nopen({str(tmp_path / name)!r}, 'w')\n"
+            f"while len(os.listdir({str(tmp_path)!r})) < 3: time.sleep(0.1)"
+        )
+
+    monkeypatch.setattr(ast, "parse", slow_parse)
+    students = {name: Work(folder).add(waiting_for_all(name)) for name in "ABC"}
+    rows, _ = marked(folder, students, "--jobs", 3)
+    assert [(row["total"], row["problem"]) for row in rows.values()] == [("12", "")] * 3
+    assert max(most) == 1
 
 
 @pytest.mark.skipif(os.name != "posix", reason="it sends Ctrl-C as a terminal does")

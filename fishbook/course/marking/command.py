@@ -94,11 +94,12 @@ def _cores(megabytes: float) -> int:
 
 
 def _results(judge: Judge, students: Sequence[HandIn], jobs: int) -> dict[str, Result]:
-    """Each student's result, by id. A thread only waits for a student's process."""
+    """Each student's result, by id. A thread waits for each notebook that runs."""
 
     def result_of(hand_in: HandIn) -> Result:
-        contents, unread = hand_in.opened()
-        choice = choose(contents, judge.key)
+        with judge.turn:
+            contents, unread = hand_in.opened()
+            choice = choose(contents, judge.key)
         problems = unread if unread and not contents else unread + choice.problems
         return judge.mark(choice._replace(problems=problems))
 

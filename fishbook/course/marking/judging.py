@@ -2,7 +2,8 @@
 
 import ast
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from threading import Lock
 
 from otter.test_files.exception_test import ExceptionTestFile
 
@@ -19,13 +20,22 @@ NEAR = 10  # tolerances within which a wrong answer may only have been rounded
 
 @dataclass(frozen=True)
 class Judge:
-    """``tests`` holds the source of otter's tests for each question."""
+    """``tests`` holds the source of otter's tests for each question.
+
+    A thread holds ``turn`` to read or judge a notebook, and frees it while the notebook
+    runs. Python's parser is not safe in two threads at one time (CPython gh-106905).
+    """
 
     key: Key
     tests: Sequence[str]
     runner: Runner
+    turn: Lock = field(default_factory=Lock)
 
     def mark(self, choice: Choice) -> Result:
+        with self.turn:
+            return self._result(choice)
+
+    def _result(self, choice: Choice) -> Result:
         notebook, files, problems = choice
         if not notebook:
             return Result(problems)
@@ -49,7 +59,11 @@ class Judge:
 
     def _run(self, cells: list[str], files: Mapping[str, bytes]) -> list[Report]:
         names = [question.name for question in self.key.questions]
-        return self.runner.run(cells, [*names, *self.key.numbers], files)
+        self.turn.release()
+        try:
+            return self.runner.run(cells, [*names, *self.key.numbers], files)
+        finally:
+            self.turn.acquire()
 
     def _verdict(
         self, notebook: Notebook, reports: Sequence[Report], number: int
