@@ -271,6 +271,23 @@ def test_what_cannot_be_marked_gets_a_reason_and_no_zero(made, marked):
     )
 
 
+def test_a_formula_too_long_to_read_troubles_no_other_student(made, marked):
+    folder = made("5-ages")
+    long, longer = ("x = " + "+".join(["1"] * terms) for terms in (700, 1500))
+    students = {
+        "right": Work(folder).add(longer, after='check("q1")'),
+        "wrong": before_answer(Work(folder), 1, long),
+        "blank": Work(folder)
+        .answer(4, "rotation = ...")
+        .add(longer, after='check("q4")'),
+    }
+    students["wrong"].replace("** 3", "** 2").replace("1 + 3 * k", "1 + 2 * k")
+    rows, _ = marked(folder, students)
+    assert (rows["right"]["total"], rows["right"]["problem"]) == ("12", "")
+    for student in ("wrong", "blank"):
+        assert rows[student]["total"] == "" and "too long" in rows[student]["problem"]
+
+
 def test_a_wrong_number_is_followed_through_however_it_is_used(made, marked):
     folder = made("2-tipping-points")
     catch = "h = 0.3\nbest_catch = h * (R / (1 + h) - 1) / a"

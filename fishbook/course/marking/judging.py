@@ -33,7 +33,11 @@ class Judge:
 
     def mark(self, choice: Choice) -> Result:
         with self.turn:
-            return self._result(choice)
+            try:
+                return self._result(choice)
+            except RecursionError:  # Python runs longer formulas than `ast` can write
+                why = "A formula is too long for the marking program to read."
+                return Result([*choice.problems, why], choice.notebook)
 
     def _result(self, choice: Choice) -> Result:
         notebook, files, problems = choice
@@ -113,8 +117,9 @@ class Judge:
         verdict, earlier = verdicts[number - 1], verdicts[: number - 1]
         wrong = [n for n, each in enumerate(earlier, 1) if each.is_wrong_number]
         reused = reused_names(self.key, reports, verdict)
-        is_tried = verdict.is_wrong_number or notebook.has_working(number)
-        if verdict.is_right or not is_tried or not (wrong or reused):
+        if verdict.is_right or not (wrong or reused):
+            return verdict
+        if not (verdict.is_wrong_number or notebook.has_working(number)):
             return verdict
 
         section = notebook.section(number)
