@@ -4,17 +4,24 @@ SEED ?= 1
 BIN := .venv/bin
 READY := .venv/installed
 BUILD := $(BIN)/jupyter-book build . --all -W --keep-going
+SLIDES := _build/html/slides
 PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadscope
 
 # The matrices are small, so threads only slow them.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: book test test-all lint lab refresh diff students pdf bench mutants changes homework constraints
+.PHONY: book slides test test-all lint lab refresh diff students pdf bench mutants changes homework constraints
 
-# Execute every notebook and write the site to _build/html.
+# Execute every notebook and write the site to _build/html, with the game and the slides.
 book: $(READY)
 	rm -rf _build/html _build/colab
 	$(BUILD)
+	$(BIN)/python -m fishlib slides $(SLIDES)
+
+# Only the lectures, or one of them: make slides WEEK=3
+slides: $(READY)
+	rm -f $(SLIDES)/week-$(or $(WEEK),*).* $(SLIDES)/week-0$(WEEK).*
+	$(BIN)/python -m fishlib slides $(SLIDES) $(if $(WEEK),--week $(WEEK))
 
 # ARGS goes to pytest: make test ARGS="-k shalsh"
 test: $(READY)

@@ -9,7 +9,7 @@ repository:
   branch: main
 
 only_build_toc_files: true
-exclude_patterns: [".*", node_modules]
+exclude_patterns: [".*", node_modules, chapters/slides]
 
 bibtex_bibfiles: [chapters/references.bib]
 

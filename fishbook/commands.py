@@ -46,6 +46,11 @@ COMMANDS = {
         "course.exams.command",
         "book",
     ),
+    "slides": Command(
+        "Write each week's lecture to DIR, as a web page and for PowerPoint.",
+        "course.slides.command",
+        "slides",
+    ),
     "refresh": Command(
         "Execute the notebook PATH, or all those in it, and store the new outputs.",
         "notebooks",
@@ -66,6 +71,7 @@ SIGNS_OF = {
     "notebooks": ("matplotlib", "IPython", "sympy"),
     "book": ("matplotlib", "sympy", "ipykernel", "nbclient"),
     "homework": ("otter", "matplotlib", "psutil", "docutils"),
+    "slides": ("pypandoc", "pptx", "sphinx_revealjs", "matplotlib", "sympy"),
 }
 
 
@@ -107,6 +113,9 @@ def _parser() -> argparse.ArgumentParser:
         choices.choices[name].add_argument(
             "--seed", metavar="N", type=int, required=True, help=f"sets the {drawn}"
         )
+    choices.choices["slides"].add_argument(
+        "--week", metavar="N", type=int, help="write only this week's lecture"
+    )
     _add_marking_options(choices.choices["mark"])
     _add_exam_options(choices.choices["exam"])
     return parser

@@ -6,6 +6,14 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
+from fishlib.core.datasets import source_root
+
+
+def own_chapters() -> Path:
+    """The chapters of the book in the current folder, or else the installed ones."""
+    is_book = Path("_toc.yml").is_file() and Path("chapters").is_dir()
+    return (Path() if is_book else source_root()) / "chapters"
+
 
 def files_in(path: Path) -> Iterator[Path]:
     """The file itself, or a folder's files but for checkpoints and caches."""

@@ -14,9 +14,8 @@ from typing import Any
 
 from fishbook.course import replies
 from fishbook.course.plain import Plain
-from fishbook.files import as_file, files_in, notes, write_all
+from fishbook.files import as_file, files_in, notes, own_chapters, write_all
 from fishlib.book.feedback import fingerprint
-from fishlib.core.datasets import source_root
 
 #: A solution's directive, from its opening fence to the closing one.
 OPENING = r"^(?P<fence>`{3,}|:{3,})\{solution(?P<gate>-start|-end)?\}"
@@ -38,10 +37,11 @@ def students(folder: Path) -> None:
 
     Run in the folder of a book, it copies that book, with its owner's changes.
     """
-    own = Path("_toc.yml").is_file() and Path("chapters").is_dir()
-    chapters = (Path() if own else source_root()) / "chapters"
+    chapters = own_chapters()
     plain, contents = Plain(contents_of(chapters)), {}
     for page, content in plain.files.items():
+        if page.startswith("slides/week-"):  # a lecture's source is for the lecturer
+            continue
         address = partial(posixpath.relpath, start=posixpath.dirname(page) or ".")
         try:
             if page.endswith(".ipynb"):

@@ -1,4 +1,4 @@
-"""Figures and named tables: their numbers, their data as CSV, and copies of them."""
+"""Figures and named tables: their numbers, their CSV and SVG files, and copies of them."""
 
 from collections import Counter
 from functools import cache
@@ -16,15 +16,27 @@ from fishbook.site.sheets import Rows
 from fishbook.spreadsheets import as_csv
 
 LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"  # I and O would read as digits
+#: The words and the class of the link to each kind of file.
+DOWNLOADS = {"csv": ("Data (CSV)", "data-link"), "svg": ("Figure (SVG)", "svg-link")}
 
 
 def data_link(renderer: NbElementRenderer, name: str, rows: Rows) -> nodes.Element:
     """Write the rows to a file, and link to it."""
-    path = ["data", f"{nodes.make_id(name)}.csv"]
-    target = renderer.write_file(path, as_csv(rows), overwrite=True)
-    return addnodes.download_reference(
-        "", "Data (CSV)", reftarget=target, classes=["data-link"]
-    )
+    return _link(renderer, name, "csv", as_csv(rows))
+
+
+def svg_link(renderer: NbElementRenderer, name: str, svg: str) -> nodes.Element:
+    """Write the drawing to a file, and link to it."""
+    return _link(renderer, name, "svg", svg.encode())
+
+
+def _link(
+    renderer: NbElementRenderer, name: str, kind: str, content: bytes
+) -> nodes.Element:
+    words, role = DOWNLOADS[kind]
+    path = ["data", f"{nodes.make_id(name)}.{kind}"]
+    target = renderer.write_file(path, content, overwrite=True)
+    return addnodes.download_reference("", words, reftarget=target, classes=[role])
 
 
 def note(
@@ -66,7 +78,7 @@ def numbers(env: BuildEnvironment) -> dict[str, str]:
 
 
 def finish(app: Sphinx, doctree: nodes.document, docname: str) -> None:
-    """Number the figures, and take the links to data out of a printed book."""
+    """Number the figures, and take the links to files out of a printed book."""
     known = numbers(app.env)
     for figure in doctree.findall(nodes.figure):
         if number := known.get(figure.get("exhibit")):
@@ -74,7 +86,7 @@ def finish(app: Sphinx, doctree: nodes.document, docname: str) -> None:
             figure.next_node(nodes.caption)[:0] = [label, nodes.Text(" ")]
     if app.builder.format != "html":
         for link in list(doctree.findall(addnodes.download_reference)):
-            if "data-link" in link["classes"]:
+            if {role for _, role in DOWNLOADS.values()} & set(link["classes"]):
                 link.parent.remove(link)
 
 

@@ -2,8 +2,9 @@
 
 import os
 import sys
-from functools import partial
+from typing import Any
 
+from jupyter_cache.executors.utils import single_nb_execution
 from myst_nb.core.execute import cache, direct
 from sphinx.application import Sphinx
 
@@ -28,15 +29,16 @@ def run_side_by_side(app: Sphinx) -> None:
         app.parallel = max(app.parallel, min(os.cpu_count() or 1, MAX_PROCESSES))
 
 
-def encrypt() -> None:
-    """MyST-NB has no setting for this, but its executor passes on what it is given."""
-    for module in (direct, cache):
-        run = partial(module.single_nb_execution, config=kernel_config())
-        module.single_nb_execution = run
+def execute(notebook: Any, **options: Any) -> Any:
+    """Run a notebook in an encrypted kernel, which also draws each figure as SVG."""
+    if notebook.metadata.get("kernelspec", {}).get("language", "python") == "python":
+        options["extra_arguments"] = ["--ext=fishbook.drawings"]
+    return single_nb_execution(notebook, config=kernel_config(), **options)
 
 
 def setup(app: Sphinx) -> None:
     # The kernels inherit this. Threads only slow the book's small matrices.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    encrypt()
+    for module in (direct, cache):  # MyST-NB has no setting for a kernel's options
+        module.single_nb_execution = execute
     app.connect("builder-inited", run_side_by_side, priority=900)

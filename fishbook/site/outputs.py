@@ -94,6 +94,8 @@ def _figure(
     text = replace(data, content=note["caption"])
     caption = nodes.caption("", "", *renderer.render_markdown_inline(text))
     rows, faults = figure_rows(note.get("panels", []))
+    if svg := note.get("svg"):  # only a build that runs the notebook has one
+        caption += [nodes.Text(" "), exhibits.svg_link(renderer, note["name"], svg)]
     if rows:
         caption += [nodes.Text(" "), exhibits.data_link(renderer, note["name"], rows)]
     figure = nodes.figure("", picture, caption, classes=["book-figure"])

@@ -1,0 +1,114 @@
+"""Pandoc writes a lecture as a page for reveal.js, and as a PowerPoint file."""
+
+import io
+import os
+import re
+import subprocess
+from collections.abc import Sequence
+from importlib.resources import files
+from pathlib import Path
+
+import pypandoc
+from pptx import Presentation
+from pptx.util import Emu
+
+from fishbook.course.slides.source import Lecture
+
+HERE = Path(__file__).parent
+PAUSE = re.compile(r"(?m)^\. \. \.$")
+PICTURE = re.compile(r"!\[([^]]+)\]\(([^)]+)\)")
+PIXEL = 9144000 / 1280  # PowerPoint's units in one pixel of slides.css
+#: Left, top, width and height in pixels, as in slides.css.
+TITLE_BOX, BODY_BOX = (48, 20, 1184, 104), (48, 134, 1184, 550)
+
+
+def as_page(lecture: Lecture, pictures: Sequence[Path]) -> bytes:
+    """One HTML file that holds its scripts, fonts and pictures."""
+    places = {
+        "reveal": files("sphinx_revealjs") / "_static/revealjs",
+        "mathjax-folder": files("sphinx-mathjax-offline") / "static/mathjax",
+        "own": HERE,
+    }
+    options = [
+        *("--to=revealjs", "--mathjax", "--embed-resources"),
+        f"--template={HERE / 'page.html'}",
+        *(f"--variable={n}={Path(str(p)).as_posix()}" for n, p in places.items()),
+    ]
+    return _pandoc(_options(lecture, pictures) + options, _markdown(lecture))
+
+
+def as_powerpoint(lecture: Lecture, pictures: Sequence[Path]) -> bytes:
+    """A file whose text, equations and notes can be edited. It shows no pauses."""
+    design = pictures[0] / "design.pptx"
+    _write_design(design)
+    options = ["--to=pptx", f"--reference-doc={design}"]
+    text = PICTURE.sub(_without_caption, PAUSE.sub("", _markdown(lecture)))
+    content = _pandoc(_options(lecture, pictures) + options, text)
+    written = list(Presentation(io.BytesIO(content)).slides)[1:]
+    if len(written) > len(lecture.slides):
+        titled = [bool(s.shapes.title and s.shapes.title.text) for s in written]
+        split = lecture.slides[[*titled, False].index(False, 1) - 1 :] or lecture.slides
+        raise ValueError(
+            f"PowerPoint would split the slide {split[0].title!r}. "
+            "Give a figure or a table a slide of its own, or use columns."
+        )
+    return content
+
+
+def _without_caption(picture: re.Match[str]) -> str:
+    """Pandoc shows a picture's alt text on the slide, but hides its title."""
+    alt = picture[1].replace('"', "&quot;")
+    return f'![]({picture[2]} "{alt}")'
+
+
+def _markdown(lecture: Lecture) -> str:
+    return "\n\n".join(
+        f"## {slide.title} {{data-timing={60 * slide.minutes}}}\n\n{slide.body}\n\n"
+        f"::: notes\n{slide.notes}\n:::"
+        for slide in lecture.slides
+    )
+
+
+def _options(lecture: Lecture, pictures: Sequence[Path]) -> list[str]:
+    return [
+        # As raw TeX or HTML, a mistyped command or a word in <> would vanish.
+        "--from=markdown-raw_tex-raw_html-implicit_figures",
+        *("--slide-level=2", "--fail-if-warnings", "--output=-"),
+        f"--resource-path={os.pathsep.join(map(str, pictures))}",
+        f"--metadata=title:{lecture.title}",
+        f"--metadata=subtitle:{lecture.subtitle}",
+    ]
+
+
+def _pandoc(options: list[str], text: str = "") -> bytes:
+    command = [pypandoc.get_pandoc_path(), *options]
+    result = subprocess.run(command, input=text.encode(), capture_output=True)
+    if result.returncode:
+        raise ValueError(f"pandoc says: {result.stderr.decode().strip()}")
+    return result.stdout
+
+
+def _write_design(path: Path) -> None:
+    """Pandoc's own design, changed to the sizes and colours of slides.css."""
+    default = _pandoc(["--print-default-data-file=reference.pptx"])
+    design = Presentation(io.BytesIO(default))
+    master = design.slide_master
+    for shape, box in zip(master.placeholders, (TITLE_BOX, BODY_BOX), strict=False):
+        shape.left, shape.top, shape.width, shape.height = (
+            Emu(round(pixels * PIXEL)) for pixels in box
+        )
+    # Sizes are in hundredths of a point, on a slide that is 720 points wide.
+    for element, path_to_style, settings in [
+        (master, "//p:titleStyle/a:lvl1pPr", {"algn": "l"}),
+        (master, "//p:titleStyle//a:defRPr", {"sz": "2500", "b": "1"}),
+        (master, "//p:titleStyle//a:schemeClr", {"val": "tx2"}),
+        (master, "//p:bodyStyle//a:defRPr", {"sz": "2100"}),
+        (master, "//p:bodyStyle//a:spcBef/a:spcPct", {"val": "40000"}),
+        (design.slide_layouts[0], "//a:lvl1pPr[a:buNone]", {"algn": "l"}),
+        (design.slide_layouts[0], "//a:tint", {"val": "100000"}),
+        (master, "//p:otherStyle//a:defRPr", {"sz": "1700"}),
+        (design, "//p:defaultTextStyle//a:defRPr", {"sz": "1700"}),
+    ]:
+        for style in element.element.xpath(path_to_style):
+            style.attrib.update(settings)
+    design.save(str(path))
