@@ -1,0 +1,124 @@
+// The screen that reveals the stock, and compares every round with the benchmarks.
+/* exported drawDebrief */
+"use strict";
+
+/**
+ * @param {Play} play
+ * @param {number} number
+ */
+function roundName({ rule }, number) {
+  return `Round ${number + 1}: ${RULES[rule.kind].name.toLowerCase()}`;
+}
+
+/** @param {Play} play */
+function drawCharts({ sea, years }) {
+  /** @type {[Line["style"], Step[]][]} */
+  const paths = [
+    ["open", sea.openAccess(years.length)],
+    ["played", years],
+    ["owner", sea.soleOwner(years.length)],
+  ];
+  /** @type {[string, string, number, (steps: Step[]) => number[]][]} */
+  const panels = [
+    ["Stock (kt)", "stock", 0, (steps) => [sea.firstStock, ...steps.map((s) => s.end)]],
+    ["Boats of all teams", "effort", 1, (steps) => steps.map((s) => s.boats)],
+    ["Rent ($ million per year)", "profit", 1, (steps) => steps.map((s) => s.rent)],
+  ];
+  const charts = panels.map(([title, quantity, first, pick]) => {
+    const lines = paths.map(([style, steps]) => ({ style, values: pick(steps) }));
+    return chart({ title, quantity, lines, first, years: years.length });
+  });
+  byId("charts").replaceChildren(...charts);
+
+  const rows = years.map((_, year) =>
+    row(
+      `${year + 1}`,
+      [paths[1], paths[2], paths[0]].flatMap(([, steps]) => {
+        const { end, boats, rent } = steps[year];
+        return [fixed(end), fixed(boats, 0), fixed(rent)];
+      }),
+    ),
+  );
+  byId("chart-numbers").replaceChildren(...rows);
+}
+
+/** @param {Play} play */
+function drawVerdict({ sea, years }) {
+  const { rent, left, best, lost } = sea.account(years);
+  const end = years[years.length - 1].end;
+  const whole = (/** @type {number} */ millions) => money(millions, 0);
+  byId("debrief-title").textContent =
+    lost < 0.5 ? "You lost no rent" : `You lost ${whole(lost)} of rent`;
+  const stock = `You left ${fixed(end)} kt of the ${fixed(sea.firstStock, 0)} kt of fish.`;
+  const future =
+    left < 0
+      ? `A fishery that closes until they grow back loses another ${whole(-left)}.`
+      : `The extra fish are worth ${whole(left)}.`;
+  byId("verdict").textContent = `In ${count(years.length, "year")}, your rent was
+    ${whole(rent)}. A sole owner would have earned ${whole(best)}.
+    ${Math.abs(left) < 0.5 ? "You left the stock as you found it." : `${stock} ${future}`}`;
+}
+
+/**
+ * @param {string} name
+ * @param {Sea} sea
+ * @param {Step[]} steps
+ * @param {number} charges Taxes and fines.
+ */
+function accountRow(name, sea, steps, charges = 0) {
+  const { rent, left, best, lost } = sea.account(steps);
+  const numbers = [steps.length, rent - charges, charges, left, lost];
+  const cells = numbers.map((number) => fixed(number, 0));
+  return row(name, [...cells, `${fixed((100 * lost) / best, 0)}%`]);
+}
+
+/** @param {Play[]} plays */
+function drawComparison(plays) {
+  const { sea } = plays[0];
+  const longest = Math.max(...plays.map((play) => play.years.length));
+  const rows = plays.map((play, number) => {
+    const charges = play.years.flatMap((year) => year.results.map((team) => team.charge));
+    return accountRow(roundName(play, number), sea, play.years, sum(charges));
+  });
+  byId("accounts").replaceChildren(
+    ...rows,
+    accountRow("Sole owner", sea, sea.soleOwner(longest)),
+    accountRow("Open access", sea, sea.openAccess(longest)),
+  );
+
+  const markets = plays.flatMap((play, number) => {
+    const trades = play.years.flatMap((year) => year.trades);
+    if (!trades.length) return [];
+    const amount = sum(trades.map((trade) => trade.amount));
+    const paid = sum(trades.map((trade) => trade.amount * trade.price));
+    return `In round ${number + 1}, teams paid each other ${money(paid)} for quota, at an
+      average price of ${money(paid / amount, 2)} per kt.`;
+  });
+  byId("markets").textContent = markets.join(" ");
+}
+
+/** @param {Sea} sea */
+function drawModel(sea) {
+  const { r, K, q, meyStock, meyBoats, openAccessStock } = sea;
+  const numbers = { r, K, q, meyStock, meyBoats, openAccessStock };
+  for (const [name, number] of Object.entries(numbers)) {
+    byId(`true-${name}`).textContent = `${Number(number.toPrecision(4))}`;
+  }
+}
+
+function drawDebrief() {
+  const { teams, rounds } = currentGame();
+  const plays = rounds.map((round) => replay(round, teams.length));
+  const shown = plays[Number(state.typed.round)] ?? plays[plays.length - 1];
+  const options = plays.map(
+    (play, number) => new Option(roundName(play, number), `${number}`, false, play === shown),
+  );
+  field("round").replaceChildren(...options);
+  drawVerdict(shown);
+  drawCharts(shown);
+  drawComparison(plays);
+  drawModel(shown.sea);
+  for (const kind of Object.keys(RULES)) {
+    byId(`question-${kind}`).hidden = !plays.some((play) => play.rule.kind === kind);
+  }
+}
