@@ -16,7 +16,7 @@ export OPENBLAS_NUM_THREADS ?= 1
 book: $(READY)
 	rm -rf _build/html _build/colab
 	$(BUILD)
-	$(BIN)/python -m fishlib slides $(SLIDES)
+	$(if $(wildcard chapters/slides/week-*.md),$(BIN)/python -m fishlib slides $(SLIDES))
 
 # Only the lectures, or one of them: make slides WEEK=3
 slides: $(READY)

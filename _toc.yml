@@ -49,6 +49,7 @@ parts:
           - file: chapters/own/your_fishery
           - file: chapters/own/sixth_paper
       - file: chapters/teaching
+      - file: chapters/lectures
       - file: chapters/homework
       - file: chapters/marking
       - file: chapters/exams

@@ -40,6 +40,8 @@ def broken_links(site, name):
             continue
         target = (site / name).parent / unquote(url.path) if url.path else site / name
         target = target.resolve()
+        if target.parent == site / "slides" and not target.parent.exists():
+            continue  # `make book` adds them, and test_lectures.py follows these links
         inside = target.is_file() and target.is_relative_to(site)
         if not inside or (url.fragment and unquote(url.fragment) not in ids(target)):
             yield link["href"]

@@ -1,4 +1,4 @@
-"""Figures and named tables: their numbers, their CSV and SVG files, and copies of them."""
+"""Figures and named tables: their numbers, their downloads, and copies of them."""
 
 from collections import Counter
 from functools import cache

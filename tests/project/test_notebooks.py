@@ -100,7 +100,7 @@ def test_the_contents_list_every_page():
     pages = [
         path.relative_to(ROOT).with_suffix("").as_posix()
         for path in files_in(ROOT / "chapters")
-        if path.suffix in (".md", ".ipynb")
+        if path.suffix in (".md", ".ipynb") and path.parent.name != "slides"
     ]
     assert sorted(listed) == sorted(pages)
 

@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+from fishbook.course.slides.source import read
+
 ROOT = Path(__file__).parents[2]
 GUIDE = (ROOT / "chapters/teaching.md").read_text("utf-8")
 TERM = GUIDE.partition("## A 12-week course")[2].partition("\n## ")[0]
@@ -21,6 +23,18 @@ def test_each_notebook_is_in_one_week_or_is_further_reading():
     assert named == set(notebooks)
     weekly = [name for name, _ in READING.findall("".join(WEEKS.values()))]
     assert len(weekly) == len(set(weekly))
+
+
+def test_each_week_links_to_a_lecture_on_its_own_reading():
+    for week in range(1, 13):
+        row, name = WEEKS[str(week)], f"week-{week:02}"
+        assert re.findall(r'"\.\./slides/(.*?)"', row) == [
+            f"{name}.html",
+            f"{name}.pptx",
+        ]
+        used = read(ROOT / f"chapters/slides/{name}.md").notebooks.values()
+        reading = {ROOT / "chapters" / name for name, _ in READING.findall(row)}
+        assert reading & set(used), name
 
 
 def test_the_exercises_for_the_computer_class_are_not_pencil_problems():

@@ -1,5 +1,8 @@
 """A reader redraws the book's figures from the downloads alone."""
 
+import os
+from xml.etree import ElementTree
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -30,6 +33,21 @@ def test_every_figure_has_its_own_number_and_all_but_a_diagram_have_data(site):
                 without.append(figure["id"])
     assert len(set(numbers)) == len(numbers) > 0
     assert without == ["ladino-fig1"]
+
+
+def test_every_figure_can_be_downloaded_as_svg(site):
+    if "FISHLIB_SITE" not in os.environ:
+        pytest.skip("only a site that executed its notebooks has SVG files")
+    for name in PAGES:
+        for figure in parsed(site / name).select("figure.book-figure"):
+            path = (site / name).parent / figure.select_one("a.svg-link")["href"]
+            drawing = ElementTree.parse(path)
+            assert drawing.find("{*}title").text == path.stem, name
+            assert (
+                figure.get("id", path.stem) == path.stem
+                or "repeated" in figure["class"]
+            )
+            assert len(drawing.findall(".//{*}path")) > 10
 
 
 def earnings(tax):

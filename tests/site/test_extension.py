@@ -342,3 +342,11 @@ def test_an_address_off_github_is_refused(tmp_path, build):
     result = build(write_book(tmp_path, [], "owner/name"))
     assert result.returncode != 0
     assert "url must look like https://github.com/OWNER/NAME" in result.stderr
+
+
+@pytest.mark.parametrize("name", ["cod-line", "cod-slider"])
+def test_a_figure_can_be_downloaded_as_svg(tiny, name):
+    link = read(tiny, "part/notes").select_one(f"#{name} a.svg-link")
+    drawing = (tiny / "_build/html/part" / link["href"]).read_text("utf-8")
+    assert f"<title>{name}</title>" in drawing and "<image" not in drawing
+    assert ("<!-- Year -->" in drawing) == (name == "cod-line")

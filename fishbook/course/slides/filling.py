@@ -11,6 +11,7 @@ from fishbook.course.slides.source import Lecture, Slide
 from fishlib.book.text import plain, typeset
 
 VALUE = re.compile(r"\{\{ +(.+?) +\}\}")  # the spaces tell it from TeX's braces
+UNSPACED = re.compile(r"\{\{ *[A-Za-z_]\w+[^{}\\]*\}\}")
 #: A file of the lecturer's own has a dot in its name, and is left to pandoc.
 FIGURE = re.compile(r"!\[\]\(([\w-]+)\)(?:\{panels=([^}]*)\})?")
 TAG = re.compile(r"\\tag\{(.*?)\}")  # PowerPoint has no numbered equations
@@ -31,6 +32,8 @@ def filled(lecture: Lecture, folder: Path) -> Lecture:
 
     def fill(text: str) -> str:
         text = VALUE.sub(lambda found: results.value(found[1]), text)
+        if mistyped := UNSPACED.search(text):
+            raise ValueError(f"{mistyped[0]} needs a space inside each pair of braces")
         return FIGURE.sub(figure, typeset(TAG.sub(r"\\qquad (\1)", text)))
 
     slides, total, clock = [], sum(slide.minutes for slide in lecture.slides), 0

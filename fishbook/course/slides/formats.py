@@ -34,7 +34,9 @@ def as_page(lecture: Lecture, pictures: Sequence[Path]) -> bytes:
         f"--template={HERE / 'page.html'}",
         *(f"--variable={n}={Path(str(p)).as_posix()}" for n, p in places.items()),
     ]
-    return _pandoc(_options(lecture, pictures) + options, _markdown(lecture))
+    page = _pandoc(_options(lecture, pictures) + options, _markdown(lecture))
+    # A picture that loads only when it is shown would be missing from the handout.
+    return re.sub(rb"(<img\s[^>]*?)data-src=", rb"\1src=", page)
 
 
 def as_powerpoint(lecture: Lecture, pictures: Sequence[Path]) -> bytes:
@@ -62,9 +64,10 @@ def _without_caption(picture: re.Match[str]) -> str:
 
 
 def _markdown(lecture: Lecture) -> str:
+    """The notes come first, since after a pause the speaker would not see them."""
     return "\n\n".join(
-        f"## {slide.title} {{data-timing={60 * slide.minutes}}}\n\n{slide.body}\n\n"
-        f"::: notes\n{slide.notes}\n:::"
+        f"## {slide.title} {{data-timing={60 * slide.minutes}}}\n\n"
+        f"::: notes\n{slide.notes}\n:::\n\n{slide.body}"
         for slide in lecture.slides
     )
 

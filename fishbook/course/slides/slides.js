@@ -27,7 +27,7 @@
   });
 
   addEventListener("beforeprint", () => {
-    const copies = [...document.querySelectorAll(".reveal .slide")].map((slide) => {
+    const copies = [...document.querySelectorAll(".slides .slide")].map((slide) => {
       const copy = document.createElement("div");
       copy.className = "slide";
       copy.innerHTML = slide.innerHTML;

@@ -10,7 +10,8 @@ HEADER = re.compile(r"(?s)\A---\n(.*?)\n---\n")
 CODE = re.compile(r"(?ms)^```\{python\}\n(.*?)^```$")
 #: A slide's heading, or else a block of shown code, in which ## starts a comment.
 HEADING = re.compile(
-    r"(?m)^## +(?P<title>.*?)(?: *\{minutes=(?P<minutes>\d+)\})? *$|^```(?s:.*?)^```"
+    r"(?m)^(?P<level>##?) +(?P<title>.*?)(?: *\{minutes=(?P<minutes>\d+)\})? *$"
+    r"|^```(?s:.*?)^```"
 )
 NOTES = re.compile(r"(?ms)^::: *notes *\n(.*?)^::: *$")
 
@@ -59,7 +60,8 @@ def read(path: Path) -> Lecture:
 
 def _slides(text: str) -> list[Slide]:
     headings = [found for found in HEADING.finditer(text) if found["title"]]
-    if not headings or text[: headings[0].start()].strip():
+    levels = {heading["level"] for heading in headings}
+    if levels != {"##"} or text[: headings[0].start()].strip():
         raise ValueError("each slide must begin with a line such as: ## Its title")
     slides = []
     ends = [*(heading.start() for heading in headings[1:]), len(text)]
