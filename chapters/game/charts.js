@@ -2,7 +2,7 @@
 /* exported chart */
 "use strict";
 
-/** @typedef {{style: "played" | "owner" | "open", values: number[]}} Line */
+/** @typedef {{style: "played" | "owner" | "open", values: number[]}} Line NaN is no value. */
 
 const FRAME = { width: 400, left: 56, right: 14, top: 12, bottom: 54 };
 
@@ -46,7 +46,7 @@ function ticks(values) {
  */
 function chart({ title, quantity, lines, years, first = 1, height = 320 }) {
   const { width, left, right, top, bottom } = FRAME;
-  const levels = ticks(lines.flatMap((line) => line.values));
+  const levels = ticks(lines.flatMap((line) => line.values).filter(Number.isFinite));
   const [low, high] = [levels[0], levels[levels.length - 1]];
   const x = (/** @type {number} */ year) => left + ((width - left - right) * year) / years;
   const y = (/** @type {number} */ value) =>
@@ -60,7 +60,9 @@ function chart({ title, quantity, lines, years, first = 1, height = 320 }) {
     shape("text", { x: x(year), y: height - bottom + 25 }, year < first ? "" : `${year}`),
   );
   const curves = lines.flatMap(({ style, values }) => {
-    const points = values.map((value, n) => [x(first + n), y(value)]);
+    const points = values
+      .map((value, n) => [x(first + n), y(value)])
+      .filter((point) => point.every(Number.isFinite));
     const isMarked = style === "played" || points.length === 1;
     const dots = points.map(([cx, cy]) => shape("circle", { class: style, cx, cy, r: 5 }));
     return [
@@ -70,7 +72,8 @@ function chart({ title, quantity, lines, years, first = 1, height = 320 }) {
   });
 
   const played = lines.find((line) => line.style === "played")?.values ?? [];
-  const label = `${title}, year by year: ${played.map((n) => fixed(n, 2)).join(", ")}`;
+  const spoken = played.map((value) => (Number.isNaN(value) ? "none" : fixed(value, 2)));
+  const label = `${title}, year by year: ${spoken.join(", ")}`;
   const picture = shape(
     "svg",
     { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": label },

@@ -49,14 +49,14 @@ function drawVerdict({ sea, years }) {
   const whole = (/** @type {number} */ millions) => money(millions, 0);
   byId("debrief-title").textContent =
     lost < 0.5 ? "You lost no rent" : `You lost ${whole(lost)} of rent`;
-  const stock = `You left ${fixed(end)} kt of the ${fixed(sea.firstStock, 0)} kt of fish.`;
+  const change = `The stock went from ${weight(sea.firstStock, 0)} to ${weight(end)}.`;
   const future =
     left < 0
-      ? `A fishery that closes until they grow back loses another ${whole(-left)}.`
+      ? `Waiting for it to grow back costs ${whole(-left)}.`
       : `The extra fish are worth ${whole(left)}.`;
-  byId("verdict").textContent = `In ${count(years.length, "year")}, your rent was
-    ${whole(rent)}. A sole owner would have earned ${whole(best)}.
-    ${Math.abs(left) < 0.5 ? "You left the stock as you found it." : `${stock} ${future}`}`;
+  byId("verdict").textContent = `Your rent, or revenue minus cost, was ${whole(rent)} in
+    ${count(years.length, "year")}. A sole owner would earn ${whole(best)}.
+    ${Math.abs(left) < 0.5 ? "You left the stock as you found it." : `${change} ${future}`}`;
 }
 
 /**

@@ -39,22 +39,24 @@ function useOfQuota(play, quota) {
 }
 
 /**
- * A fleet grows while a boat makes a profit, and shrinks while it makes a loss.
+ * A fleet grows while a boat makes a profit. After a loss, it keeps only as many boats
+ * as its revenue could pay for.
  * @param {Play} play
  * @param {number} team
  * @param {number} computer Its place in FLEETS.
  */
 function computerBoats(play, team, computer) {
-  if (play.rule.kind === "shares") return useOfQuota(play, holding(play, team)).boats;
   const { eagerness, patience } = FLEETS[computer];
   const { tax = 0, fine = 0, limit = Infinity, quota = Infinity } = play.rule;
   const last = play.years.at(-1);
   if (last?.boats === 0) return Math.min(1, limit); // one boat goes to look
+  if (play.rule.kind === "shares") return useOfQuota(play, holding(play, team)).boats;
 
   const fleet = last?.boats ?? FIRST_BOATS * play.teams;
   const profit = (PRICE - tax) * Math.min(catchRate(play), quota / fleet) - COST;
   const before = last?.results[team].boats ?? FIRST_BOATS;
-  const wish = Math.max(0, Math.min(MOST_BOATS, Math.round(before + eagerness * profit)));
+  const change = profit > 0 ? eagerness * profit : (before * profit) / COST;
+  const wish = Math.min(MOST_BOATS, Math.round(before + change));
 
   const broken = play.years.filter((year) => year.results.some((each) => each.extra));
   const breaksLimit = profit > fine + ROUNDING && broken.length >= patience;

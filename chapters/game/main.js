@@ -92,8 +92,9 @@ function catchUp() {
   if (!store.isStale()) return false;
   const saved = store.load();
   if (saved && store.seen !== null) {
-    state = saved;
-    byId("other-tab").hidden = false;
+    const isChanged = JSON.stringify(saved.game) !== JSON.stringify(state.game);
+    if (isChanged) byId("other-tab").hidden = false;
+    state = { ...saved, screen: state.screen };
     draw();
   } else {
     save();

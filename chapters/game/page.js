@@ -1,6 +1,6 @@
 // What the screens share: elements, fields, numbers and messages.
 // Text reaches the page only as text nodes, so a team's name is never read as HTML.
-/* exported row, fixed, money, count, teamLabels, inSentence, readFields, download */
+/* exported row, money, weight, count, teamLabels, inSentence, readFields, download */
 "use strict";
 
 const NAME_IN_SENTENCE = 24; // characters
@@ -47,7 +47,12 @@ function fixed(number, decimals = 1) {
 
 /** @param {number} millions */
 function money(millions, decimals = 1) {
-  return `${fixed(millions, decimals).replace(/\d/, "$$$&")} million`;
+  return `${fixed(millions, decimals).replace(/\d/, "$$$&")}\u00a0million`;
+}
+
+/** @param {number} kt */
+function weight(kt, decimals = 1) {
+  return `${fixed(kt, decimals)}\u00a0kt`;
 }
 
 /**
@@ -85,7 +90,7 @@ function inSentence(name) {
  */
 function refuse(name, reason) {
   const input = field(name);
-  const message = /** @type {HTMLElement} */ (byId(`${input.form?.id}-refusal`));
+  const message = byId(`${input.form?.id}-refusal`);
   message.textContent = reason;
   input.setAttribute("aria-invalid", "true");
   input.setAttribute("aria-describedby", message.id);

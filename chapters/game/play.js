@@ -4,13 +4,13 @@
 
 /** @param {Rule} rule */
 function ruleInWords({ kind, tax, quota, share, limit = 0, fine }) {
-  const penalty = fine ? `a fine of $${fine} million for each extra boat` : "no fine";
+  const penalty = fine ? `a fine of $${fine} million per extra boat` : "no fine";
   return {
-    open: "no rule",
+    open: "no limit on fishing",
     tax: `a tax of $${tax} million per kt`,
     quota: `a total quota of ${quota} kt per year`,
     shares: `transferable quotas of ${share} kt per team`,
-    agreement: `a limit of ${count(limit, "boat")} per team, with ${penalty}`,
+    agreement: `at most ${count(limit, "boat")}, with ${penalty}`,
   }[kind];
 }
 
@@ -57,7 +57,8 @@ function entryColumns(play, teams) {
   columns.Boats = (team) => {
     if (teams[team].computer !== undefined) return "?";
     const label = `Boats of ${teamLabels(teams)[team]}`;
-    return element("input", { name: `boats-${team}`, inputmode: "numeric", "aria-label": label });
+    const name = `boats-${team}`;
+    return element("input", { name, class: "number", inputmode: "numeric", "aria-label": label });
   };
   return columns;
 }
@@ -106,14 +107,14 @@ function news(play) {
   const last = play.years.at(-1);
   if (!last) {
     const caught = catchRate(play);
-    return `Last year, one boat caught ${fixed(caught, 2)} kt. Those fish sold for
+    return `Last year, one boat caught ${weight(caught, 2)}. Those fish sold for
       ${money(PRICE * caught, 0)}, and the boat cost ${money(COST, 0)}.`;
   }
   const opening = `In year ${play.years.length},`;
   if (!last.boats) return `${opening} nobody fished.`;
   const sentences = [
-    `${opening} ${count(last.boats, "boat")} caught ${fixed(last.caught)} kt:
-    ${fixed(last.caught / last.boats, 2)} kt per boat.`,
+    `${opening} ${count(last.boats, "boat")} caught ${weight(last.caught)}:
+    ${weight(last.caught / last.boats, 2)} per boat.`,
   ];
   const days = Math.round(365 * Math.max(...last.results.map((team) => team.season)));
   if (play.rule.kind === "quota") {
@@ -144,7 +145,7 @@ function winners(play, names) {
  * @param {string[]} names
  */
 function tradeInWords({ seller, buyer, amount, price }, names) {
-  return `${inSentence(names[seller])} sold ${amount} kt to ${inSentence(names[buyer])}
+  return `${inSentence(names[seller])} sold ${weight(amount, 2)} to ${inSentence(names[buyer])}
     for ${money(amount * price, 2)}.`;
 }
 
@@ -166,13 +167,13 @@ function drawPlay() {
   const trading = play.rule.kind === "shares" && !over;
 
   byId("play-title").textContent = over ? `${round} is over` : `Year ${year} of ${YEARS}`;
-  byId("play-rule").textContent = `${round} ${over ? "had" : "has"} ${ruleInWords(play.rule)}.`;
+  byId("play-rule").textContent = `${over ? "Rule" : round}: ${ruleInWords(play.rule)}`;
   drawTable(play, teams);
   byId("news").textContent = trades.length
     ? tradeInWords(trades[trades.length - 1], names)
     : `${news(play)} ${over ? winners(play, names) : ""}`;
 
-  const values = years.map(({ caught, boats }) => (boats ? caught / boats : 0));
+  const values = years.map(({ caught, boats }) => caught / boats);
   byId("history").hidden = trading || years.length === 0;
   byId("history").replaceChildren(
     chart({
@@ -223,7 +224,7 @@ function objection(trade) {
   const { seller, buyer } = trade;
   if (seller === buyer) return ["buyer", `${names[seller]} cannot trade with itself.`];
   if (!hasQuotaFor(play, trade)) {
-    return ["amount", `${names[seller]} has only ${fixed(holding(play, seller), 2)} kt.`];
+    return ["amount", `${names[seller]} has only ${weight(holding(play, seller), 2)}.`];
   }
   const computers = [seller, buyer].filter((team) => teams[team].computer !== undefined);
   if (computers.length === 2) return ["seller", "Your fleet must be the seller or the buyer."];
@@ -247,6 +248,7 @@ function recordTrade() {
   currentRound().moves.push(trade);
   Object.assign(state.typed, { amount: "", price: "" });
   show("play");
+  field("seller").focus();
 }
 
 function stopRound() {

@@ -120,7 +120,7 @@ function allowances(play, boats) {
  * @param {number[]} allowed
  */
 function fishUntilStopped(sea, stock, boats, allowed) {
-  const order = [...boats.keys()].sort((a, b) => allowed[a] - allowed[b] || 0);
+  const order = [...boats.keys()].sort((a, b) => allowed[a] - allowed[b]);
   const stops = boats.map(() => ({ season: 0, caught: 0 }));
   let [time, perBoat, fleet] = [0, 0, sum(boats)];
   for (const team of order) {
