@@ -32,7 +32,7 @@ It is <small>, and changes by {{ change:.1f }}.
 $$ x = \frac{{{ cod.stock }}}{2} \tag{7} $$
 
 ::: notes
-Say {{ cod.stock + 1 }}.
+Say {{ cod.stock + 1 }}, and **then** x*/y*.
 :::
 
 ```{python}
@@ -108,7 +108,7 @@ def test_numbers_and_figures_come_from_the_notebook(own):
     assert first.h2.text == "A stock of 42" and first["data-timing"] == "120"
     assert "It is <small>, and changes by −10.5." in words
     assert r"\frac{42}{2} \qquad (7)" in first.select_one(".fragment").text
-    assert "2 min. Move on at minute 2 of 5. Say 43." in words
+    assert "2 min. Move on at minute 2 of 5. Say 43, and then x*/y*." in words
     assert "rising" in figure.img["alt"] and picture.img["alt"] == "A red square"
     assert "## not a slide" in code.pre.text
 

@@ -48,7 +48,18 @@ def test_it_is_a_whole_lecture(name):
     assert "assert " in "".join(lecture.code)
     notes = "\n".join(slide.notes for slide in slides)
     assert all(f"**{label}" in notes for label in ("Board", "Common mis", "Arrive at"))
-    assert "$" not in notes
+    assert "$" not in notes and "**If time is short" in slides[0].notes
+
+
+@each_week
+def test_its_code_passes_the_linter(name):
+    lecture = source(name)
+    given = ["np", "pd", "fl", "book", "facts", "figures", "table", *lecture.notebooks]
+    options = ["--config", f"builtins={given}", "--stdin-filename=lecture.py"]
+    command = [sys.executable, "-m", "ruff", "check", "--ignore=E402,I", *options]
+    code = "\n".join(lecture.code).encode()
+    result = subprocess.run(command, input=code, cwd=ROOT, capture_output=True)
+    assert result.returncode == 0, result.stdout.decode()
 
 
 @pytest.mark.slow
@@ -77,7 +88,9 @@ def test_powerpoint_has_the_same_slides_with_equations_and_notes(lectures, name)
         )
         described = slide.element.xpath("//p:pic//p:cNvPr/@descr")
         for words, image in zip(described, twin.select("img"), strict=True):
-            assert words.split()[:3] == image["alt"].split()[:3]
+            assert words.startswith(
+                " ".join(image["alt"].replace("’", "'").split()[:5])
+            )
         assert slide.slide_layout.name == "Title and Content"
 
 

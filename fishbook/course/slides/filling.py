@@ -14,6 +14,8 @@ VALUE = re.compile(r"\{\{ +(.+?) +\}\}")  # the spaces tell it from TeX's braces
 UNSPACED = re.compile(r"\{\{ *[A-Za-z_]\w+[^{}\\]*\}\}")
 #: A file of the lecturer's own has a dot in its name, and is left to pandoc.
 FIGURE = re.compile(r"!\[\]\(([\w-]+)\)(?:\{panels=([^}]*)\})?")
+#: In the plain mathematics of the notes, x* and y* would start and end italics.
+STAR = re.compile(r"(?<=\w)\*(?!\*)")
 TAG = re.compile(r"\\tag\{(.*?)\}")  # PowerPoint has no numbered equations
 
 
@@ -45,5 +47,5 @@ def filled(lecture: Lecture, folder: Path) -> Lecture:
             title, body, notes = map(fill, (slide.title, slide.body, notes))
         except ValueError as error:
             raise ValueError(f"on the slide {slide.title!r}, {error}") from None
-        slides.append(Slide(title, slide.minutes, body, notes))
+        slides.append(Slide(title, slide.minutes, body, STAR.sub(r"\\*", notes)))
     return replace(lecture, slides=slides)

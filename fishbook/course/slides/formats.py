@@ -18,8 +18,9 @@ HERE = Path(__file__).parent
 PAUSE = re.compile(r"(?m)^\. \. \.$")
 PICTURE = re.compile(r"!\[([^]]+)\]\(([^)]+)\)")
 PIXEL = 9144000 / 1280  # PowerPoint's units in one pixel of slides.css
-#: Left, top, width and height in pixels, as in slides.css.
-TITLE_BOX, BODY_BOX = (48, 20, 1184, 104), (48, 134, 1184, 550)
+#: The left, top, width and height of a title and of what follows it, in pixels.
+BOXES = (48, 20, 1184, 104), (48, 134, 1184, 550)
+FRONT_BOXES = (48, 200, 1184, 104), (48, 304, 1184, 200)
 
 
 def as_page(lecture: Lecture, pictures: Sequence[Path]) -> bytes:
@@ -95,11 +96,12 @@ def _write_design(path: Path) -> None:
     """Pandoc's own design, changed to the sizes and colours of slides.css."""
     default = _pandoc(["--print-default-data-file=reference.pptx"])
     design = Presentation(io.BytesIO(default))
-    master = design.slide_master
-    for shape, box in zip(master.placeholders, (TITLE_BOX, BODY_BOX), strict=False):
-        shape.left, shape.top, shape.width, shape.height = (
-            Emu(round(pixels * PIXEL)) for pixels in box
-        )
+    master, front = design.slide_master, design.slide_layouts[0]
+    for layout, boxes in [(master, BOXES), (front, FRONT_BOXES)]:
+        for shape, box in zip(layout.placeholders, boxes, strict=False):
+            shape.left, shape.top, shape.width, shape.height = (
+                Emu(round(pixels * PIXEL)) for pixels in box
+            )
     # Sizes are in hundredths of a point, on a slide that is 720 points wide.
     for element, path_to_style, settings in [
         (master, "//p:titleStyle/a:lvl1pPr", {"algn": "l"}),
@@ -107,8 +109,8 @@ def _write_design(path: Path) -> None:
         (master, "//p:titleStyle//a:schemeClr", {"val": "tx2"}),
         (master, "//p:bodyStyle//a:defRPr", {"sz": "2100"}),
         (master, "//p:bodyStyle//a:spcBef/a:spcPct", {"val": "40000"}),
-        (design.slide_layouts[0], "//a:lvl1pPr[a:buNone]", {"algn": "l"}),
-        (design.slide_layouts[0], "//a:tint", {"val": "100000"}),
+        (front, "//a:lvl1pPr[a:buNone]", {"algn": "l"}),
+        (front, "//a:tint", {"val": "100000"}),
         (master, "//p:otherStyle//a:defRPr", {"sz": "1700"}),
         (design, "//p:defaultTextStyle//a:defRPr", {"sz": "1700"}),
     ]:

@@ -1,8 +1,9 @@
 """Run a lecture's notebooks, so that its slides can quote their results."""
 
+import io
 import sys
 from collections.abc import Mapping
-from contextlib import chdir
+from contextlib import chdir, redirect_stdout
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
 from typing import Any
@@ -71,7 +72,7 @@ def _run(path: Path, name: str) -> ModuleType:
     module = ModuleType(f"notebook_{name}")
     sys.modules[module.__name__] = module  # a dataclass looks for its module
     cells = nbformat.read(path, 4).cells
-    with chdir(path.parent):
+    with chdir(path.parent), redirect_stdout(io.StringIO()):
         for number, cell in enumerate(cells, 1):
             if cell.cell_type == "code":
                 _execute(cell.source, vars(module), f"cell {number} of {path.name}")
