@@ -48,23 +48,37 @@ function chart({ title, quantity, lines, years, first = 1, height = 320 }) {
   const { width, left, right, top, bottom } = FRAME;
   const levels = ticks(lines.flatMap((line) => line.values).filter(Number.isFinite));
   const [low, high] = [levels[0], levels[levels.length - 1]];
-  const x = (/** @type {number} */ year) => left + ((width - left - right) * year) / years;
+  const x = (/** @type {number} */ year) =>
+    left + ((width - left - right) * year) / years;
   const y = (/** @type {number} */ value) =>
     top + ((height - top - bottom) * (high - value)) / (high - low);
 
   const grid = levels.flatMap((level) => [
-    shape("path", { class: level ? "grid" : "axis", d: `M${left} ${y(level)}H${x(years)}` }),
-    shape("text", { class: "level", x: left - 10, y: y(level) }, `${level}`.replace("-", "−")),
+    shape("path", {
+      class: level ? "grid" : "axis",
+      d: `M${left} ${y(level)}H${x(years)}`,
+    }),
+    shape(
+      "text",
+      { class: "level", x: left - 10, y: y(level) },
+      `${level}`.replace("-", "−"),
+    ),
   ]);
   const dates = Array.from({ length: years + 1 }, (_, year) =>
-    shape("text", { x: x(year), y: height - bottom + 25 }, year < first ? "" : `${year}`),
+    shape(
+      "text",
+      { x: x(year), y: height - bottom + 25 },
+      year < first ? "" : `${year}`,
+    ),
   );
   const curves = lines.flatMap(({ style, values }) => {
     const points = values
       .map((value, n) => [x(first + n), y(value)])
       .filter((point) => point.every(Number.isFinite));
     const isMarked = style === "played" || points.length === 1;
-    const dots = points.map(([cx, cy]) => shape("circle", { class: style, cx, cy, r: 5 }));
+    const dots = points.map(([cx, cy]) =>
+      shape("circle", { class: style, cx, cy, r: 5 }),
+    );
     return [
       shape("polyline", { class: style, points: points.join(" ") }),
       ...(isMarked ? dots : []),
@@ -72,7 +86,9 @@ function chart({ title, quantity, lines, years, first = 1, height = 320 }) {
   });
 
   const played = lines.find((line) => line.style === "played")?.values ?? [];
-  const spoken = played.map((value) => (Number.isNaN(value) ? "none" : fixed(value, 2)));
+  const spoken = played.map((value) =>
+    Number.isNaN(value) ? "none" : fixed(value, 2),
+  );
   const label = `${title}, year by year: ${spoken.join(", ")}`;
   const picture = shape(
     "svg",
@@ -82,5 +98,10 @@ function chart({ title, quantity, lines, years, first = 1, height = 320 }) {
     shape("text", { x: x(years / 2), y: height - 4 }, "Year"),
     ...curves,
   );
-  return element("figure", { class: quantity }, element("figcaption", {}, title), picture);
+  return element(
+    "figure",
+    { class: quantity },
+    element("figcaption", {}, title),
+    picture,
+  );
 }

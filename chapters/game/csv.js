@@ -38,7 +38,9 @@ function gameAsCsv({ teams, rounds }) {
         tax_million_per_kt: tax,
         total_quota_kt: quota,
         team_quota_kt:
-          kind === "shares" ? holding({ ...play, trades: year.trades }, team) : undefined,
+          kind === "shares"
+            ? holding({ ...play, trades: year.trades }, team)
+            : undefined,
         boat_limit: limit,
         fine_million_per_boat: fine,
       })),

@@ -2,14 +2,6 @@
 /* exported drawDebrief */
 "use strict";
 
-/**
- * @param {Play} play
- * @param {number} number
- */
-function roundName({ rule }, number) {
-  return `Round ${number + 1}: ${RULES[rule.kind].name.toLowerCase()}`;
-}
-
 /** @param {Play} play */
 function drawCharts({ sea, years }) {
   /** @type {[Line["style"], Step[]][]} */
@@ -60,16 +52,15 @@ function drawVerdict({ sea, years }) {
 }
 
 /**
- * @param {string} name
+ * @param {Node | string} name
  * @param {Sea} sea
  * @param {Step[]} steps
  * @param {number} charges Taxes and fines.
  */
 function accountRow(name, sea, steps, charges = 0) {
   const { rent, left, best, lost } = sea.account(steps);
-  const numbers = [steps.length, rent - charges, charges, left, lost];
-  const cells = numbers.map((number) => fixed(number, 0));
-  return row(name, [...cells, `${fixed((100 * lost) / best, 0)}%`]);
+  const parts = [steps.length, rent - charges, charges, left].map((n) => fixed(n, 0));
+  return row(name, [fixed(lost, 0), `${fixed((100 * lost) / best, 0)}%`, ...parts]);
 }
 
 /** @param {Play[]} plays */
@@ -77,8 +68,12 @@ function drawComparison(plays) {
   const { sea } = plays[0];
   const longest = Math.max(...plays.map((play) => play.years.length));
   const rows = plays.map((play, number) => {
-    const charges = play.years.flatMap((year) => year.results.map((team) => team.charge));
-    return accountRow(roundName(play, number), sea, play.years, sum(charges));
+    const charges = play.years.flatMap((year) =>
+      year.results.map((team) => team.charge),
+    );
+    const name = `Round ${number + 1}`;
+    const rule = element("span", { class: "note" }, `: ${ruleInWords(play.rule)}`);
+    return accountRow(element("span", {}, name, rule), sea, play.years, sum(charges));
   });
   byId("accounts").replaceChildren(
     ...rows,
@@ -110,9 +105,10 @@ function drawDebrief() {
   const { teams, rounds } = currentGame();
   const plays = rounds.map((round) => replay(round, teams.length));
   const shown = plays[Number(state.typed.round)] ?? plays[plays.length - 1];
-  const options = plays.map(
-    (play, number) => new Option(roundName(play, number), `${number}`, false, play === shown),
-  );
+  const options = plays.map((play, number) => {
+    const name = `Round ${number + 1}: ${RULES[play.rule.kind].name.toLowerCase()}`;
+    return new Option(name, `${number}`, false, play === shown);
+  });
   field("round").replaceChildren(...options);
   drawVerdict(shown);
   drawCharts(shown);

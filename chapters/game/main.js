@@ -56,12 +56,14 @@ function draw() {
     const value = state.typed[input.name] ?? input.defaultValue;
     if (value !== undefined) input.value = value;
   }
-  byId("resume").hidden = !state.game || !["start", "help", "sheet"].includes(state.screen);
+  byId("resume").hidden =
+    !state.game || !["start", "help", "sheet"].includes(state.screen);
   drawWarnings();
 }
 
 function drawWarnings() {
-  for (const name of ["blocked", "unreadable"]) byId(name).hidden = store.trouble !== name;
+  for (const name of ["blocked", "unreadable"])
+    byId(name).hidden = store.trouble !== name;
 }
 
 function save() {
@@ -120,7 +122,8 @@ const ACTIONS = {
   undo,
   print: () => window.print(),
   csv: () => download("fishing_game.csv", gameAsCsv(currentGame()), "text/csv"),
-  keepUnreadable: () => download("fishing_game_save.txt", store.seen ?? "", "text/plain"),
+  keepUnreadable: () =>
+    download("fishing_game_save.txt", store.seen ?? "", "text/plain"),
   dropUnreadable: () => {
     store.overwrite(state);
     show(state.screen);
@@ -128,7 +131,8 @@ const ACTIONS = {
 };
 
 document.addEventListener("click", (event) => {
-  const action = /** @type {Element} */ (event.target).closest("button")?.dataset.action;
+  const action = /** @type {Element} */ (event.target).closest("button")?.dataset
+    .action;
   // The second half of a double click would undo a second year, or hit the next screen.
   if (action && event.detail < 2 && !catchUp()) ACTIONS[action]();
 });
@@ -157,7 +161,9 @@ document.addEventListener("keydown", (event) => {
   event.preventDefault();
   const fields = visibleFields(input.form);
   const next = fields[fields.indexOf(input) + 1];
-  const button = [...input.form.elements].find((control) => control.matches("[type=submit]"));
+  const button = [...input.form.elements].find((control) =>
+    control.matches("[type=submit]"),
+  );
   (next ?? button).focus();
   next?.select();
 });

@@ -22,7 +22,8 @@ function field(name) {
  */
 function element(tag, attributes = {}, ...children) {
   const made = document.createElement(tag);
-  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
+  for (const [name, value] of Object.entries(attributes))
+    made.setAttribute(name, value);
   made.append(...children);
   return made;
 }
@@ -69,7 +70,9 @@ function count(number, thing) {
  */
 function teamLabels(teams) {
   return teams.map(({ name }, team) =>
-    teams.filter((other) => other.name === name).length > 1 ? `${team + 1}: ${name}` : name,
+    teams.filter((other) => other.name === name).length > 1
+      ? `${team + 1}: ${name}`
+      : name,
   );
 }
 

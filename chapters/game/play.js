@@ -27,7 +27,7 @@ function totalProfits({ teams, years }) {
  */
 function boatsSent({ boats, extra }) {
   if (!extra) return `${boats}`;
-  return element("span", {}, element("span", { class: "breach" }, `${extra} over`), ` ${boats}`);
+  return element("span", { class: "breach" }, `${boats} (${extra}\u00a0extra)`);
 }
 
 /**
@@ -53,12 +53,18 @@ function entryColumns(play, teams) {
   /** @type {Record<string, (team: number) => Node | string>} */
   const columns = {};
   if (play.over) return columns;
-  if (play.rule.kind === "shares") columns.Quota = (team) => fixed(holding(play, team), 2);
+  if (play.rule.kind === "shares")
+    columns.Quota = (team) => fixed(holding(play, team), 2);
   columns.Boats = (team) => {
     if (teams[team].computer !== undefined) return "?";
     const label = `Boats of ${teamLabels(teams)[team]}`;
     const name = `boats-${team}`;
-    return element("input", { name, class: "number", inputmode: "numeric", "aria-label": label });
+    return element("input", {
+      name,
+      class: "number",
+      inputmode: "numeric",
+      "aria-label": label,
+    });
   };
   return columns;
 }
@@ -81,10 +87,14 @@ function drawTable(play, teams) {
     element("th", { scope: "col", rowspan: "2" }, "Team"),
     ...groups
       .filter(([, span]) => span)
-      .map(([title, span]) => element("th", { class: "group", colspan: `${span}` }, title)),
+      .map(([title, span]) =>
+        element("th", { class: "group", colspan: `${span}` }, title),
+      ),
     element("th", { scope: "col", rowspan: "2" }, "Total", element("br"), "profit"),
   ];
-  const lower = [...entries, ...results].map(([title]) => element("th", { scope: "col" }, title));
+  const lower = [...entries, ...results].map(([title]) =>
+    element("th", { scope: "col" }, title),
+  );
   const rows = teamLabels(teams).map((name, team) =>
     row(element("bdi", { title: name }, name), [
       ...entries.map(([, cell]) => cell(team)),
@@ -118,12 +128,15 @@ function news(play) {
   ];
   const days = Math.round(365 * Math.max(...last.results.map((team) => team.season)));
   if (play.rule.kind === "quota") {
-    const season = days < 365 ? `closed after ${count(days || 1, "day")}` : "lasted all year";
+    const season =
+      days < 365 ? `closed after ${count(days || 1, "day")}` : "lasted all year";
     sentences.push(`The season ${season}.`);
   }
   if (play.rule.kind === "agreement") {
     const breaches = last.results.filter((team) => team.extra).length;
-    sentences.push(`${breaches ? count(breaches, "team") : "Nobody"} broke the agreement.`);
+    sentences.push(
+      `${breaches ? count(breaches, "team") : "Nobody"} broke the agreement.`,
+    );
   }
   return sentences.join(" ");
 }
@@ -136,7 +149,8 @@ function winners(play, names) {
   const totals = totalProfits(play);
   const best = Math.max(...totals);
   const first = names.filter((_, team) => fixed(totals[team]) === fixed(best));
-  if (first.length > 1) return `${first.length} teams share first place, with ${money(best)}.`;
+  if (first.length > 1)
+    return `${first.length} teams share first place, with ${money(best)}.`;
   return `${inSentence(first[0])} wins, with ${money(best)}.`;
 }
 
@@ -152,7 +166,9 @@ function tradeInWords({ seller, buyer, amount, price }, names) {
 /** @param {string[]} names */
 function drawTradeForm(names) {
   for (const [place, role] of ["seller", "buyer"].entries()) {
-    const options = names.map((name, team) => new Option(name, `${team}`, false, team === place));
+    const options = names.map(
+      (name, team) => new Option(name, `${team}`, false, team === place),
+    );
     field(role).replaceChildren(...options);
   }
 }
@@ -166,7 +182,9 @@ function drawPlay() {
   const round = `Round ${rounds.length}`;
   const trading = play.rule.kind === "shares" && !over;
 
-  byId("play-title").textContent = over ? `${round} is over` : `Year ${year} of ${YEARS}`;
+  byId("play-title").textContent = over
+    ? `${round} is over`
+    : `Year ${year} of ${YEARS}`;
   byId("play-rule").textContent = `${over ? "Rule" : round}: ${ruleInWords(play.rule)}`;
   drawTable(play, teams);
   byId("news").textContent = trades.length
@@ -191,7 +209,11 @@ function drawPlay() {
   byId("fish").textContent = `Fish year ${year}`;
   byId("stop").hidden = !isAllowed(play, { kind: "stop" });
   byId("after").hidden = !over;
-  const undone = { fish: `Undo year ${years.length}`, trade: "Undo the trade", stop: "Play on" };
+  const undone = {
+    fish: `Undo year ${years.length}`,
+    trade: "Undo the trade",
+    stop: "Play on",
+  };
   const last = currentRound().moves.at(-1);
   byId("undo").textContent = last ? undone[last.kind] : "Change the rule";
 }
@@ -200,12 +222,18 @@ function sendBoats() {
   const { teams } = currentGame();
   const play = currentPlay();
   const fields = teamLabels(teams)
-    .map((name, team) => ({ name: `boats-${team}`, label: inSentence(name), limits: BOATS }))
+    .map((name, team) => ({
+      name: `boats-${team}`,
+      label: inSentence(name),
+      limits: BOATS,
+    }))
     .filter((_, team) => teams[team].computer === undefined);
   const typed = readFields(fields);
   if (!typed) return;
   const boats = teams.map(({ computer }, team) =>
-    computer === undefined ? Number(typed.shift()) : computerBoats(play, team, computer),
+    computer === undefined
+      ? Number(typed.shift())
+      : computerBoats(play, team, computer),
   );
   currentRound().moves.push({ kind: "fish", boats });
   state.typed = {};
@@ -226,11 +254,17 @@ function objection(trade) {
   if (!hasQuotaFor(play, trade)) {
     return ["amount", `${names[seller]} has only ${weight(holding(play, seller), 2)}.`];
   }
-  const computers = [seller, buyer].filter((team) => teams[team].computer !== undefined);
-  if (computers.length === 2) return ["seller", "Your fleet must be the seller or the buyer."];
+  const computers = [seller, buyer].filter(
+    (team) => teams[team].computer !== undefined,
+  );
+  if (computers.length === 2)
+    return ["seller", "Your fleet must be the seller or the buyer."];
   if (computers.length === 1 && !computerAccepts(play, computers[0], trade)) {
     const better = computers[0] === seller ? "higher" : "lower";
-    return ["price", `${names[computers[0]]} says no. Try a ${better} price, or another amount.`];
+    return [
+      "price",
+      `${names[computers[0]]} says no. Try a ${better} price, or another amount.`,
+    ];
   }
 }
 
@@ -261,6 +295,7 @@ function undo() {
   const { rule, moves } = currentRound();
   const move = moves.pop();
   if (!move) currentGame().rounds.pop();
+  delete state.typed.round;
   const entries =
     move?.kind === "fish"
       ? move.boats.map((boats, team) => [`boats-${team}`, boats])

@@ -44,7 +44,10 @@ const RULES = {
   tax: { name: "Tax", settings: { tax: { low: 0, high: PRICE } } },
   quota: { name: "Total quota", settings: { quota: { low: 0.1, high: 120 } } },
   shares: { name: "Transferable quotas", settings: { share: { low: 0.1, high: 10 } } },
-  agreement: { name: "Agreement", settings: { limit: BOATS, fine: { low: 0, high: 20 } } },
+  agreement: {
+    name: "Agreement",
+    settings: { limit: BOATS, fine: { low: 0, high: 20 } },
+  },
 };
 
 /** @param {number[]} numbers */
@@ -166,7 +169,9 @@ function isAllowed(play, move) {
   if (play.over) return false;
   if (move.kind === "stop") return play.years.length > 0 && play.trades.length === 0;
   if (move.kind === "fish") {
-    return move.boats.length === play.teams && move.boats.every((n) => within(n, BOATS));
+    return (
+      move.boats.length === play.teams && move.boats.every((n) => within(n, BOATS))
+    );
   }
   const places = { low: 0, high: play.teams - 1, whole: true };
   return (
@@ -206,7 +211,9 @@ function isRule({ kind, ...given }) {
   const settings = Object.entries(RULES[kind].settings);
   return (
     settings.length === Object.keys(given).length &&
-    settings.every(([name, limits]) => within(given[/** @type {Setting} */ (name)], limits))
+    settings.every(([name, limits]) =>
+      within(given[/** @type {Setting} */ (name)], limits),
+    )
   );
 }
 

@@ -19,7 +19,8 @@ function drawStart() {
 
 /** @param {Team[]} teams */
 function startGame(teams) {
-  if (state.game?.rounds.some((round) => round.moves.length)) state.previous = state.game;
+  if (state.game?.rounds.some((round) => round.moves.length))
+    state.previous = state.game;
   state.game = { teams, rounds: [] };
   state.typed = {};
   show("rule");

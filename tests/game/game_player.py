@@ -35,8 +35,7 @@ def round_of(years, kind="open", **settings):
 
 
 def table_of(text):
-    options = {"converters": {"team": str}}
-    return pd.read_csv(io.StringIO(text.removeprefix("\ufeff")), **options)
+    return pd.read_csv(io.StringIO(text))
 
 
 class Player:

@@ -51,13 +51,13 @@ def test_a_class_plays_two_rounds_and_sees_what_it_lost(player):
     rent, stock = path.rent.iloc[-1], path.stock.iloc[-1]
     waiting = 80 * np.log((100 / stock - 1) * 1.5) / 0.5
     lost = 800 - rent + waiting
-    first = [f"{rent:.0f}", "0", f"−{waiting:.0f}", f"{lost:.0f}", f"{lost / 8:.0f}%"]
+    first = [f"{lost / 8:.0f}%", "10", f"{rent:.0f}", "0", f"−{waiting:.0f}"]
     assert player.rows("#accounts")[:3] == [
-        ["Round 1: no rule", "10", *first],
-        ["Round 2: tax", "10", "80", "720", "0", "0", "0%"],
-        ["Sole owner", "10", "800", "0", "0", "0", "0%"],
+        ["Round 1: no limit on fishing", f"{lost:.0f}", *first],
+        ["Round 2: a tax of $6 million per kt", "0", "0%", "10", "80", "720", "0"],
+        ["Sole owner", "0", "0%", "10", "800", "0", "0"],
     ]
-    player.field("round").select_option("0")
+    player.field("round").press("ArrowUp")
     assert player.text("#debrief-title") == f"You lost ${lost:.0f} million of rent"
     dots = player.page.locator("#charts .stock circle.played")
     heights = dots.evaluate_all("dots => dots.map((dot) => dot.cy.baseVal.value)")
@@ -181,7 +181,7 @@ def test_a_breach_shows_and_is_fined(player):
     player.fish([3, 7])
     assert [row[2:] for row in player.rows()] == [
         ["3", "1.80", "0.0", "12.0", "12.0"],
-        ["3 over 7", "4.20", "4.5", "23.5", "23.5"],
+        ["7 (3\xa0extra)", "4.20", "4.5", "23.5", "23.5"],
     ]
     assert "1 team broke the agreement" in player.text("#news")
 
