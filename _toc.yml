@@ -5,6 +5,7 @@ parts:
     chapters:
       - file: chapters/primer/python
       - file: chapters/primer/surplus_production
+      - file: chapters/game/your_game
       - file: chapters/primer/golden_rule
   - caption: Five papers
     chapters:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from matplotlib import rc_context
+from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
 from fishlib.book import figures, sliders
@@ -35,6 +36,8 @@ def watch(seen: Callable[[Figure, dict[str, Any]], None]) -> None:
 
 @rc_context({"svg.hashsalt": "fishlib"})  # the same figure then gives the same file
 def add_svg(fig: Figure, note: dict[str, Any]) -> None:
+    for mesh in fig.findobj(QuadMesh):  # as shapes, a map's cells would take megabytes
+        mesh.set_rasterized(True)
     file = io.StringIO()
     about = {"Title": note["name"], "Description": note["alt"], "Date": None}
     fig.savefig(file, format="svg", dpi=300, facecolor="white", metadata=about)

@@ -7,6 +7,7 @@ from sphinx.application import Sphinx
 from fishbook.site import (
     edition,
     exhibits,
+    game,
     kernels,
     launch,
     ledger,
@@ -21,6 +22,6 @@ from fishbook.site import (
 def setup(app: Sphinx) -> dict[str, Any]:
     """Connect each part."""
     content = (nodes, outputs, exhibits, ledger, summaries, edition)
-    for part in (*content, pages, search, launch, kernels):
+    for part in (*content, pages, search, launch, kernels, game):
         part.setup(app)
     return {"env_version": 2, "parallel_read_safe": True, "parallel_write_safe": True}

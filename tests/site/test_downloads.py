@@ -48,6 +48,7 @@ def test_every_figure_can_be_downloaded_as_svg(site):
                 or "repeated" in figure["class"]
             )
             assert len(drawing.findall(".//{*}path")) > 10
+            assert path.stat().st_size < 1e6, path.name
 
 
 def earnings(tax):
