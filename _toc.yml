@@ -5,7 +5,6 @@ parts:
     chapters:
       - file: chapters/primer/python
       - file: chapters/primer/surplus_production
-      - file: chapters/game/your_game
       - file: chapters/primer/golden_rule
   - caption: Five papers
     chapters:
@@ -49,6 +48,7 @@ parts:
         sections:
           - file: chapters/own/your_fishery
           - file: chapters/own/sixth_paper
+      - file: chapters/game/your_game
       - file: chapters/teaching
       - file: chapters/lectures
       - file: chapters/homework

@@ -90,6 +90,16 @@ def test_names_stay_text_in_the_notebook(study, names):
 
 
 @pytest.mark.parametrize(
+    ("old", "new"), [(",", ";"), (",1,", ",,"), ("rule,", "Rule,")]
+)
+def test_a_file_that_was_changed_is_refused(study, tmp_path, old, new):
+    text = fl.data_path("simulated_game.csv").read_text("utf-8")
+    (tmp_path / "changed.csv").write_text(text.replace(old, new), "utf-8")
+    with pytest.raises(ValueError, match="is not as the game wrote it"):
+        study(round_of(RANDOM), FILE="changed.csv")
+
+
+@pytest.mark.parametrize(
     ("change", "advice"),
     [
         ({"ROUND": 3}, "Set ROUND to a number from 1 to 2"),
