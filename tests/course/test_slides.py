@@ -45,7 +45,18 @@ change = -cod.stock / 4
 
 ## My own picture
 
+::: columns
+::: column
 ![A red square](red.png)
+:::
+::: column
+Words beside it.
+:::
+:::
+
+::: notes
+It is red.
+:::
 
 ## Some code
 
@@ -115,10 +126,11 @@ def test_numbers_and_figures_come_from_the_notebook(own):
 
 @pytest.mark.slow
 def test_powerpoint_has_native_equations_and_no_stray_text(own):
-    title, first, figure, *_ = Presentation(own[0] / "out/week-01.pptx").slides
+    title, first, figure, columns, _ = Presentation(own[0] / "out/week-01.pptx").slides
     assert title.shapes.title.text == "Cod: <b> & hake"
     (equation,) = first.element.xpath("//*[local-name()='oMath']")
     assert "".join("".join(equation.itertext()).split()) == "x=422(7)"
+    assert columns.notes_slide.notes_text_frame.text == "It is red."
     assert figure.element.xpath("//a:t/text()") == ["The figure"]
     assert "rising" in figure.element.xpath("//p:pic//@descr")[0]
 

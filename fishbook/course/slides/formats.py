@@ -35,7 +35,9 @@ def as_page(lecture: Lecture, pictures: Sequence[Path]) -> bytes:
         f"--template={HERE / 'page.html'}",
         *(f"--variable={n}={Path(str(p)).as_posix()}" for n, p in places.items()),
     ]
-    page = _pandoc(_options(lecture, pictures) + options, _markdown(lecture))
+    # After a pause, the notes would be hidden from the speaker.
+    text = _markdown(lecture, "{notes}\n\n{body}")
+    page = _pandoc(_options(lecture, pictures) + options, text)
     # A picture that loads only when it is shown would be missing from the handout.
     return re.sub(rb"(<img\s[^>]*?)data-src=", rb"\1src=", page)
 
@@ -45,7 +47,9 @@ def as_powerpoint(lecture: Lecture, pictures: Sequence[Path]) -> bytes:
     design = pictures[0] / "design.pptx"
     _write_design(design)
     options = ["--to=pptx", f"--reference-doc={design}"]
-    text = PICTURE.sub(_without_caption, PAUSE.sub("", _markdown(lecture)))
+    # Before columns, the notes would take a slide of their own.
+    text = _markdown(lecture, "{body}\n\n{notes}")
+    text = PICTURE.sub(_without_caption, PAUSE.sub("", text))
     content = _pandoc(_options(lecture, pictures) + options, text)
     written = list(Presentation(io.BytesIO(content)).slides)[1:]
     if len(written) > len(lecture.slides):
@@ -64,11 +68,11 @@ def _without_caption(picture: re.Match[str]) -> str:
     return f'![]({picture[2]} "{alt}")'
 
 
-def _markdown(lecture: Lecture) -> str:
-    """The notes come first, since after a pause the speaker would not see them."""
+def _markdown(lecture: Lecture, order: str) -> str:
+    """``order`` places each slide's ``{body}`` and ``{notes}``."""
     return "\n\n".join(
         f"## {slide.title} {{data-timing={60 * slide.minutes}}}\n\n"
-        f"::: notes\n{slide.notes}\n:::\n\n{slide.body}"
+        + order.format(body=slide.body, notes=f"::: notes\n{slide.notes}\n:::")
         for slide in lecture.slides
     )
 
