@@ -94,8 +94,9 @@ def test_student_copies_are_plain_markdown_with_links_that_work(handout):
             text = "\n".join(
                 prose + [data.get("text/markdown", "") for data in outputs]
             )
-        elif path.suffix != ".md" or path.name == "contributing.md":
-            continue  # that page shows directives, as examples
+        elif path.suffix != ".md":
+            continue
+        text = re.sub(r"(?ms)^````markdown$.*?^````$", "", text)  # an example of source
         assert not re.search(r"(```|:::)\{|\{cite", text), path
         for target in re.findall(r"\]\((?!http)([^)#]+)", re.sub("`.*?`", "", text)):
             assert (path.parent / target).is_file(), (path, target)
