@@ -1,6 +1,7 @@
 """Run notebooks: by hand in JupyterLab, or all the way to store their outputs."""
 
 import json
+import os
 from pathlib import Path
 
 import nbformat
@@ -11,6 +12,9 @@ from nbclient.exceptions import CellExecutionError
 from traitlets.config import Config
 
 from fishbook.files import as_file, files_in
+
+#: How many notebooks run at once. Each needs a few hundred megabytes.
+PROCESSES = min(os.cpu_count() or 1, 4)
 
 
 def lab(folder: Path, *options: str) -> None:

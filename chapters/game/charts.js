@@ -13,11 +13,7 @@ const FRAME = { width: 400, left: 56, right: 14, top: 12, bottom: 54 };
  */
 function shape(tag, attributes, ...children) {
   const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) {
-    made.setAttribute(name, String(value));
-  }
-  made.append(...children);
-  return made;
+  return filled(made, attributes, children);
 }
 
 /**

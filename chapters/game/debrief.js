@@ -4,11 +4,12 @@
 
 /** @param {Play} play */
 function drawCharts({ sea, years }) {
+  const [open, owner] = [sea.openAccess(years.length), sea.soleOwner(years.length)];
   /** @type {[Line["style"], Step[]][]} */
   const paths = [
-    ["open", sea.openAccess(years.length)],
+    ["open", open],
     ["played", years],
-    ["owner", sea.soleOwner(years.length)],
+    ["owner", owner],
   ];
   /** @type {[string, string, number, (steps: Step[]) => number[]][]} */
   const panels = [
@@ -25,7 +26,7 @@ function drawCharts({ sea, years }) {
   const rows = years.map((_, year) =>
     row(
       `${year + 1}`,
-      [paths[1], paths[2], paths[0]].flatMap(([, steps]) => {
+      [years, owner, open].flatMap((steps) => {
         const { end, boats, rent } = steps[year];
         return [fixed(end), fixed(boats, 0), fixed(rent)];
       }),

@@ -8,9 +8,7 @@ from jupyter_cache.executors.utils import single_nb_execution
 from myst_nb.core.execute import cache, direct
 from sphinx.application import Sphinx
 
-from fishbook.notebooks import kernel_config
-
-MAX_PROCESSES = 4  # each holds a kernel of a few hundred megabytes
+from fishbook.notebooks import PROCESSES, kernel_config
 
 #: These share nothing between pages as they are read, but omit to tell Sphinx so.
 UNDECLARED = ("sphinx_multitoc_numbering", "sphinx_jupyterbook_latex")
@@ -26,7 +24,7 @@ def run_side_by_side(app: Sphinx) -> None:
     for name in set(UNDECLARED) & set(app.extensions):
         app.extensions[name].parallel_read_safe = True
     if all(extension.parallel_read_safe for extension in app.extensions.values()):
-        app.parallel = max(app.parallel, min(os.cpu_count() or 1, MAX_PROCESSES))
+        app.parallel = max(app.parallel, PROCESSES)
 
 
 def execute(notebook: Any, **options: Any) -> Any:

@@ -1,6 +1,5 @@
 """``python -m fishlib slides``."""
 
-import os
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -9,8 +8,7 @@ from tempfile import TemporaryDirectory
 from fishbook.course.slides import formats, source
 from fishbook.course.slides.filling import filled
 from fishbook.files import own_chapters, write_all
-
-MAX_PROCESSES = 4  # each runs notebooks, in a few hundred megabytes
+from fishbook.notebooks import PROCESSES
 
 
 def slides(folder: Path, week: int | None = None) -> None:
@@ -21,9 +19,8 @@ def slides(folder: Path, week: int | None = None) -> None:
     if not sources:
         raise ValueError(f"there is no {pattern} in {place}")
     faults = []
-    processes = min(os.cpu_count() or 1, MAX_PROCESSES)
     spawn = get_context("spawn")
-    with ProcessPoolExecutor(processes, spawn, max_tasks_per_child=1) as pool:
+    with ProcessPoolExecutor(PROCESSES, spawn, max_tasks_per_child=1) as pool:
         jobs = {path: pool.submit(_write, path, folder) for path in sources}
         for path, job in jobs.items():
             try:

@@ -7,6 +7,7 @@ import subprocess
 from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pypandoc
 from pptx import Presentation
@@ -44,22 +45,32 @@ def as_page(lecture: Lecture, pictures: Sequence[Path]) -> bytes:
 
 def as_powerpoint(lecture: Lecture, pictures: Sequence[Path]) -> bytes:
     """A file whose text, equations and notes can be edited. It shows no pauses."""
-    design = pictures[0] / "design.pptx"
-    _write_design(design)
-    options = ["--to=pptx", f"--reference-doc={design}"]
     # Before columns, the notes would take a slide of their own.
     text = _markdown(lecture, "{body}\n\n{notes}")
     text = PICTURE.sub(_without_caption, PAUSE.sub("", text))
-    content = _pandoc(_options(lecture, pictures) + options, text)
-    written = list(Presentation(io.BytesIO(content)).slides)[1:]
-    if len(written) > len(lecture.slides):
-        titled = [bool(s.shapes.title and s.shapes.title.text) for s in written]
-        split = lecture.slides[[*titled, False].index(False, 1) - 1 :] or lecture.slides
-        raise ValueError(
-            f"PowerPoint would split the slide {split[0].title!r}. "
-            "Give a figure or a table a slide of its own, or use columns."
-        )
+    with TemporaryDirectory() as scratch:
+        design = Path(scratch, "design.pptx")
+        _write_design(design)
+        options = ["--to=pptx", f"--reference-doc={design}"]
+        content = _pandoc(_options(lecture, pictures) + options, text)
+    _refuse_split_slides(lecture, content)
     return content
+
+
+def _refuse_split_slides(lecture: Lecture, content: bytes) -> None:
+    """Pandoc continues a slide on a second one, which has no title."""
+    written = list(Presentation(io.BytesIO(content)).slides)[1:]
+    if len(written) <= len(lecture.slides):
+        return
+    split = lecture.slides[0]
+    for slide, following in zip(lecture.slides, written[1:], strict=False):
+        if not (following.shapes.title and following.shapes.title.text):
+            split = slide
+            break
+    raise ValueError(
+        f"PowerPoint would split the slide {split.title!r}. "
+        "Give a figure or a table a slide of its own, or use columns."
+    )
 
 
 def _without_caption(picture: re.Match[str]) -> str:

@@ -19,7 +19,6 @@ from fishbook import drawings
 from fishbook.course.slides.source import Lecture
 from fishlib import book
 from fishlib.book import text
-from fishlib.core.datasets import source_root
 
 
 class Results:
@@ -35,7 +34,7 @@ class Results:
         matplotlib.use("agg")
         vars(text).update(display=self._display)
         drawings.watch(self._keep)
-        facts = pd.read_csv(source_root() / "data/three_fisheries.csv")
+        facts = fl.load_data("three_fisheries")
         self.names: dict[str, Any] = {
             **{"np": np, "pd": pd, "fl": fl, "book": book},
             "facts": SimpleNamespace(**facts.set_index("name")["value"]),
