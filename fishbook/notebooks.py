@@ -15,6 +15,8 @@ from fishbook.files import as_file, files_in
 
 #: How many notebooks run at once. Each needs a few hundred megabytes.
 PROCESSES = min(os.cpu_count() or 1, 4)
+#: For kernels whose outputs are kept. A line of progress is no part of a result.
+QUIET = {"TQDM_DISABLE": "1"}
 
 
 def lab(folder: Path, *options: str) -> None:
@@ -48,7 +50,7 @@ def refresh(path: Path) -> None:
             notebook, record_timing=False, coalesce_streams=True, config=kernel_config()
         )
         try:
-            client.execute(cwd=str(file.parent))
+            client.execute(cwd=str(file.parent), env=os.environ | QUIET)
         except CellExecutionError as error:
             raise ValueError(f"{file} failed and is unchanged.\n{error}") from None
         language = {"name": "python", "pygments_lexer": "ipython3"}

@@ -1,7 +1,7 @@
 """Harvesting and population models, written once and analysed in every way."""
 
+from fishlib.core.calls import ConvergenceError
 from fishlib.core.datasets import data_path, load_data
-from fishlib.core.errors import ConvergenceError
 from fishlib.core.model import Flow, Map
 from fishlib.core.problem import Problem, Solution
 from fishlib.core.schedules import Rule, Season, Steps

@@ -4,14 +4,26 @@ That is where a figure keeps what it drew, a solution its answer and a claim its
 """
 
 import math
+import os
+from unittest import mock
 
 import pytest
 from drawings import differences
 from nbval.plugin import IPyNbCell
 
 from fishbook.files import notes
+from fishbook.notebooks import QUIET
 
 ANSWERS = 1e-3  # relative, and a tenth of what a student is allowed
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_setup(item):
+    """A kernel starts now. Whether it shows progress would depend on the machine."""
+    if not isinstance(item, IPyNbCell):
+        return (yield)
+    with mock.patch.dict(os.environ, QUIET):
+        return (yield)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -8,7 +8,7 @@ from jupyter_cache.executors.utils import single_nb_execution
 from myst_nb.core.execute import cache, direct
 from sphinx.application import Sphinx
 
-from fishbook.notebooks import PROCESSES, kernel_config
+from fishbook.notebooks import PROCESSES, QUIET, kernel_config
 
 #: These share nothing between pages as they are read, but omit to tell Sphinx so.
 UNDECLARED = ("sphinx_multitoc_numbering", "sphinx_jupyterbook_latex")
@@ -37,6 +37,7 @@ def execute(notebook: Any, **options: Any) -> Any:
 def setup(app: Sphinx) -> None:
     # The kernels inherit this. Threads only slow the book's small matrices.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.update(QUIET)
     for module in (direct, cache):  # MyST-NB has no setting for a kernel's options
         module.single_nb_execution = execute
     app.connect("builder-inited", run_side_by_side, priority=900)

@@ -1,6 +1,8 @@
 """The argument checks that the whole library shares."""
 
+import inspect
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -42,11 +44,20 @@ def number(value: Any, argument: str) -> float:
     return float(array)
 
 
-def amounts(value: Any, argument: str) -> Array:
-    """``value`` as an array of finite floats, none of them negative."""
+def amounts(
+    value: Any, argument: str, ndim: int | None = None, most: float = np.inf
+) -> Array:
+    """``value`` as finite floats from 0 to ``most``, with ``ndim`` axes if given."""
     array = numbers(value, argument)
-    if (array < 0).any():
-        raise ValueError(f"{argument} cannot be negative, but is {array.min():g}")
+    if ndim not in (None, array.ndim):
+        kind = ("a number", "a list of numbers", "a matrix of numbers")[ndim]
+        raise ValueError(f"{argument}: expected {kind}, got shape {array.shape}")
+    if (bad := (array < 0) | (array > most)).any():
+        rule = "negative" if most == np.inf else f"negative or above {most:g}"
+        place = f" at position {np.argwhere(bad)[0].tolist()}" if array.ndim else ""
+        raise ValueError(
+            f"{argument} cannot be {rule}, but is {array[bad][0]:g}{place}"
+        )
     return np.abs(array)  # -0.0 would flip the sign of a quotient
 
 
@@ -66,6 +77,15 @@ def known(names: Iterable[str], choices: Sequence[str], argument: str) -> None:
         if name not in choices:
             listed = ", ".join(choices) or "none"
             raise ValueError(f"{argument}: unknown name {name!r} (choices: {listed})")
+
+
+def check_function(function: Any, count: int, message: str) -> None:
+    """Refuse anything that cannot be called with ``count`` arguments."""
+    try:
+        with suppress(ValueError):  # some built-in functions do not tell
+            inspect.signature(function, follow_wrapped=False).bind(*range(count))
+    except TypeError:
+        raise ValueError(message) from None
 
 
 def is_labelled(value: Any) -> bool:
@@ -103,7 +123,7 @@ def nonzero_or(values: Any, fallback: Any) -> Array:
 
 def within_limit(size: float, limit: int, argument: str, unit: str) -> None:
     """Refuse a request too large to finish, before any work is done."""
-    if size > limit:
+    if round(size, 6) > limit:  # a size at the limit may pass it by rounding error
         raise ValueError(
-            f"{argument} asks for {size:,.0f} {unit}; the limit is {limit:,}"
+            f"{argument} asks for {size:,.13g} {unit}; the limit is {limit:,}"
         )

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from fishlib.core.arguments import Array, in_order, known, one_each
+from fishlib.core.arguments import Array, check_function, in_order, known, one_each
 
 #: A function of time, the states and the controls, such as a payoff.
 Rate = Callable[[Any, Any, Any], Any]
@@ -159,6 +159,7 @@ def check_model(model: Any) -> None:
     if not model.states or len(set(names)) < len(names):
         raise ValueError("model: name at least one state, and use no name twice")
     known(model.signed, model.states, "model.signed")
+    check_function(model.rhs, 3, "model: write rhs as def rhs(self, t, x, u)")
     Model.__post_init__(model)
 
 
@@ -200,8 +201,8 @@ def equations(model: Model, t: Any, x: Any, u: Any) -> list[Any]:
 
 def scalar(value: Any, name: str) -> Any:
     """A number or a symbol, taken out of any list or array that holds it alone."""
-    if value is None:
-        raise ValueError(f"{name} must be one number, not None: is a return missing?")
+    if value is None or isinstance(value, str):
+        raise ValueError(f"{name} must be one number, not {value!r}: check its return")
     if not hasattr(value, "__len__"):
         return value
     if np.size(value) != 1:

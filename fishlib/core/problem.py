@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishlib.core.arguments import Array, amounts, known, number, numbers
+from fishlib.core.arguments import (
+    Array,
+    amounts,
+    check_function,
+    known,
+    number,
+    numbers,
+)
 from fishlib.core.model import Map, Model, Rate, check_model, check_state
 from fishlib.core.schedules import output_times
 
 #: A problem's functions, and what each takes.
-FUNCTIONS = {
-    "payoff": "(t, x, u)",
-    "scrap": "the final state",
-    "constraints": "(t, x, u)",
-}
+FUNCTIONS = {"payoff": "t, x, u", "scrap": "x", "constraints": "t, x, u"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,9 +88,10 @@ class Problem:
         output_times(self.model, number(self.horizon, "horizon"), "horizon")
         for name, takes in FUNCTIONS.items():
             function = getattr(self, name)
-            if not callable(function) and (function is not None or name == "payoff"):
-                raise ValueError(f"{name} must be a function of {takes}")
-        amounts(number(self.discount, "discount"), "discount")
+            if function is not None or name == "payoff":
+                advice = f"{name} must be a function of ({takes}): lambda {takes}: ..."
+                check_function(function, len(takes.split()), advice)
+        amounts(self.discount, "discount", ndim=0)
         limits(self)
         target(self)
 
@@ -145,9 +149,7 @@ def limits(problem: Problem) -> tuple[Array, Array]:
 
 def target(problem: Problem) -> Array:
     """The required final state, with NaN where it is free."""
-    names, given = problem.model.states, problem.end
-    if given is None:
-        return np.full(len(names), np.nan)
+    names, given = problem.model.states, {} if problem.end is None else problem.end
     if isinstance(given, Mapping):
         known(given, names, "end")
         given = [given.get(name) for name in names]

@@ -1,8 +1,6 @@
 """Controls over time, cut into pieces on which they are smooth."""
 
-import inspect
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise
@@ -14,20 +12,24 @@ import pandas as pd
 from fishlib.core.arguments import (
     Array,
     Mask,
+    check_function,
     in_order,
     is_labelled,
-    known,
     number,
     numbers,
     one_each,
     within_limit,
 )
-from fishlib.core.model import Map, Model, scalar
+from fishlib.core.calls import warn
+from fishlib.core.model import Map, Model, check_state, scalar
 
 MAX_SEASONS = 100_000
 MAX_PERIODS = 2_000_000
 ROWS = 401  # of output, when only a horizon is given
 STRAIGHT = 1e-6  # a table's slope changes by less than this share where it has no bend
+ROUNDED = 0.1  # of a month: how far times such as 2001.08 and 2001.17 are from exact
+UNEVEN = 1.2  # the longest month is less than this many times the shortest
+AS_STEPS = "To hold each figure through its period, write fl.Steps(table.index, table)"
 
 
 @dataclass(frozen=True)
@@ -111,7 +113,6 @@ class Season:
         if not 0 <= number(self.opens, "opens") < self.year:
             raise ValueError(f"opens must lie in the year, from 0 to {self.year:g}")
         self(0)  # checks the value
-        numbers(list(self.reset.values()), "reset")
 
     def __call__(self, t: Any) -> Array:
         is_open = (np.asarray(t) - self.opens) % self.year < self.length
@@ -139,8 +140,7 @@ class Rule:
     function: Callable[[Any, Any], Any]
 
     def __post_init__(self) -> None:
-        if not callable(self.function) or not _takes(self.function, 2):
-            raise ValueError("Rule needs a function of (t, x), as in lambda t, x: x[0]")
+        check_function(self.function, 2, "Rule needs a function of (t, x)")
 
     def controls(self, model: Model, t: Any, x: Any) -> Any:
         """An array like ``x`` with an entry for each of the model's controls."""
@@ -154,16 +154,6 @@ class Rule:
         u = np.empty_like(x, shape=len(entries))
         u[:] = [scalar(entry, "control: the rule's value") for entry in entries]
         return u
-
-
-def _takes(function: Callable[..., Any], count: int) -> bool:
-    """Whether a function can be called with so many arguments; true when in doubt."""
-    try:
-        with suppress(ValueError):  # some built-in functions do not tell
-            inspect.signature(function).bind(*range(count))
-    except TypeError:
-        return False
-    return True
 
 
 class Piece(NamedTuple):
@@ -213,6 +203,7 @@ def output_times(model: Model, times: Any, argument: str = "times") -> Array:
     times = increasing(times, argument)
     if isinstance(model, Map):
         check_periods(times, MAX_PERIODS, argument)
+        return times.astype(int)  # so that a period can index a list
     return times
 
 
@@ -245,6 +236,12 @@ def is_opaque(control: Any) -> bool:
     return callable(control) and not isinstance(control, Steps | Season)
 
 
+def is_table(control: Any) -> bool:
+    """Whether the control is a table by time, and not one row with its names."""
+    is_column = isinstance(control, pd.Series) and not is_labelled(control)
+    return is_column or isinstance(control, pd.DataFrame)
+
+
 def constant(model: Model, control: Any) -> Array:
     """One value for each control of the model; zeros if none is given."""
     if control is None:
@@ -260,18 +257,15 @@ def constant(model: Model, control: Any) -> Array:
 
 def pieces(model: Model, control: Any, start: float, stop: float) -> list[Piece]:
     """Cut ``[start, stop]`` wherever the control jumps or bends."""
-    if isinstance(control, pd.Series) and not is_labelled(control):
-        if len(model.controls) != 1:
-            raise ValueError("control: a Series suits a model with one control")
-        control = control.to_frame(model.controls[0])
-    if isinstance(control, pd.DataFrame):
+    if is_table(control):
         return _tabulated(model, control, start, stop)
     if is_opaque(control):
-        if not _takes(control, 1):
-            raise ValueError(
-                "control: a function takes the time alone; for one that depends on the "
-                "state, write fl.Rule(lambda t, x: ...)"
-            )
+        check_function(
+            control,
+            1,
+            "control: a function takes the time alone; for one that depends on the "
+            "state, write fl.Rule(lambda t, x: ...)",
+        )
         return [Piece(start, stop, partial(_sampled, model, control))]
     if isinstance(control, Season):
         return _seasonal(model, control, start, stop)
@@ -306,10 +300,7 @@ def _fixed(model: Model, start: float, stop: float, value: Any) -> Piece:
 
 
 def _seasonal(model: Model, season: Season, start: float, stop: float) -> list[Piece]:
-    known(season.reset, model.states, "reset")
-    for name, value in season.reset.items():
-        if value < 0 and name not in model.signed:
-            raise ValueError(f"reset: the population {name} cannot be negative")
+    check_state(model, {**dict.fromkeys(model.states, 0), **season.reset}, "reset")
     within_limit((stop - start) / season.year, MAX_SEASONS, "times", "seasons")
     season = replace(season, value=constant(model, season.value))
     years = np.arange(start // season.year - 1, stop // season.year + 1)
@@ -326,10 +317,25 @@ def _seasonal(model: Model, season: Season, start: float, stop: float) -> list[P
     ]
 
 
-def _tabulated(
-    model: Model, table: pd.DataFrame, start: float, stop: float
-) -> list[Piece]:
+def _looks_periodic(times: pd.Index) -> bool:
+    """Whether rows lie whole months or years apart, and mostly by the same number.
+
+    So may those of a plan from ``optimize``, and the two ends of one straight line.
+    """
+    is_plan = times.name == "time" and times.dtype == float and len(times) >= ROWS
+    months = 12 * np.diff(times.to_numpy(float))
+    if is_plan or (len(times) == 2 and months[0] != 12):
+        return False
+    whole = np.allclose(months, months.round().clip(1), 0, ROUNDED)
+    return whole and np.median(months) < UNEVEN * months.min()
+
+
+def _tabulated(model: Model, table: Any, start: float, stop: float) -> list[Piece]:
     """A table by time: straight lines between rows, or steps for a map."""
+    if isinstance(table, pd.Series):
+        if len(model.controls) != 1:
+            raise ValueError("control: a Series suits a model with one control")
+        table = table.to_frame(model.controls[0])
     missing = [name for name in model.controls if name not in table]
     if missing:
         raise ValueError(f"control has no column {', '.join(missing)}")
@@ -338,9 +344,18 @@ def _tabulated(
         table = table[table.index < max(stop, start + 1)]
     times, values = increasing(table.index, "control"), numbers(table, "control")
     if times[0] > start or times[-1] < stop - isinstance(model, Map):
-        raise ValueError(f"control must cover the times from {start:g} to {stop:g}")
+        raise ValueError(
+            f"control must cover the times from {start:g} to {stop:g}. {AS_STEPS}"
+        )
     if isinstance(model, Map):
         return pieces(model, Steps(times, values), start, stop)
+
+    if np.ptp(values, axis=0).any() and _looks_periodic(table.index):
+        warn(
+            "control: this table looks like one figure for each year or period, but "
+            f"its rows were joined by straight lines. {AS_STEPS}. If you want the "
+            "lines, write lambda t: np.interp(t, table.index, table)"
+        )
 
     def at(t: Any) -> Array:
         return np.array([np.interp(t, times, column) for column in values.T])

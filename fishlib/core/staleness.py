@@ -11,16 +11,22 @@ from typing import Any
 
 import numpy as np
 
+from fishlib.core.calls import warn
 from fishlib.core.model import Model
 
+ONLY_METHODS = (
+    "A function sees a changed parameter only if it is a method of the model, as "
+    "model.rent is."
+)
 
-def stale_parameter(
-    function: Callable[..., Any], point: Sequence[Any], model: Model, names: list[str]
-) -> str | None:
-    """The first of ``names`` whose old value ``function(*point)`` would go on using."""
+
+def warn_if_stale(
+    label: str, function: Any, point: Sequence[Any], model: Model, names: list[str]
+) -> None:
+    """Warn of each of ``names`` whose old value ``function(*point)`` still uses."""
     owners, outside = [model, getattr(function, "__self__", None)], {}
     if owners[1] is model:
-        return None
+        return
     with suppress(TypeError, ValueError):  # it may be no plain function
         seen = inspect.getclosurevars(function)
         outside = {**seen.globals, **seen.nonlocals}
@@ -28,19 +34,20 @@ def stale_parameter(
     for name in names:
         has_a_copy = np.array_equal(outside.get(name, np.nan), getattr(model, name))
         if has_a_copy or _reads(function, point, models, name):
-            return name
-    return None
+            warn(f"{label} reads the old value of {name}. {ONLY_METHODS}")
 
 
 def _reads(
     function: Callable[..., Any], point: Sequence[Any], models: list[Any], name: str
 ) -> bool:
     """Whether the function gives another answer while a parameter is spoilt."""
-    with np.errstate(all="ignore"), suppress(Exception), ExitStack() as undo:
+    with suppress(Exception), ExitStack() as undo:
         before = function(*point)
+        if not np.array_equal(before, function(*point)):  # it draws random numbers
+            return False
         for model in models:
             value = getattr(model, name)
             undo.callback(object.__setattr__, model, name, value)
             object.__setattr__(model, name, value * np.nan)
-        return not np.array_equal(before, function(*point), equal_nan=True)
+        return not np.array_equal(before, function(*point))
     return False

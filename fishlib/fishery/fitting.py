@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fishlib.core.arguments import number, within_limit
+from fishlib.core.calls import running
 from fishlib.fishery.assessment import (
     diagnosis,
     exact_growth,
@@ -74,6 +75,7 @@ class FisheryFit:
     causes: tuple[str, ...] = ()
 
 
+@running("fit_fishery")
 def fit_fishery(
     table: pd.DataFrame,
     *,

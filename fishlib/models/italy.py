@@ -13,10 +13,9 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 from scipy.optimize import brentq
 
-from fishlib.core.arguments import Array
+from fishlib.core.arguments import Array, amounts
 from fishlib.core.datasets import data_path, load_data
 from fishlib.models.pensions import Demography
-from fishlib.tools.matrices import nonnegative
 
 AGES = 110
 IMMIGRANT_AGE_LIMIT = 80  # assumed: the published last group, 50 and over, has no end
@@ -29,7 +28,7 @@ def graduate(edges: ArrayLike, totals: ArrayLike, ages: int = AGES) -> Array:
     group keeps its total and no age is negative. Group ``k`` covers the ages from
     ``edges[k]`` up to, but not including, ``edges[k+1]``.
     """
-    x, y = nonnegative("edges", edges, ndim=1), nonnegative("totals", totals, ndim=1)
+    x, y = amounts(edges, "edges", ndim=1), amounts(totals, "totals", ndim=1)
     if x.size != y.size + 1 or (np.diff(x) <= 0).any() or x[-1] > ages:
         raise ValueError(f"edges: expected {y.size + 1} rising ages, none above {ages}")
     cumulated = PchipInterpolator(x, np.append(0, y.cumsum()))
@@ -42,7 +41,7 @@ def years_lived(survivors: ArrayLike, life_expectancy: float) -> Array:
     All death rates are multiplied by one factor ``k``, which raises the share
     surviving to each age to the power ``k``. Deaths fall at mid-year on average.
     """
-    alive = nonnegative("survivors", survivors, ndim=1)
+    alive = amounts(survivors, "survivors", ndim=1)
     alive /= alive[0]
 
     def lived(k: float) -> Array:

@@ -38,8 +38,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from fishlib.core.arguments import Array, within_limit
-from fishlib.tools.matrices import leslie, nonnegative
+from fishlib.core.arguments import Array, amounts, within_limit
+from fishlib.tools.matrices import leslie
 
 MAX_YEARS = 100_000
 TABLES = (
@@ -74,10 +74,10 @@ class Demography:
     year: int = 0
 
     def __post_init__(self) -> None:
-        nonnegative("phi", self.phi, ndim=0, most=1)
+        amounts(self.phi, "phi", ndim=0, most=1)
         for name in TABLES:
             most = 1 if name.startswith("survival") else np.inf
-            table = nonnegative(name, getattr(self, name), ndim=1, most=most)
+            table = amounts(getattr(self, name), name, ndim=1, most=most)
             table.flags.writeable = False
             object.__setattr__(self, name, table)
             if len(table) != len(self.women):
@@ -150,8 +150,8 @@ class Demography:
             x = path[-1]
             chosen = immigration(t, x.copy()) if callable(immigration) else immigration
             # Only a policy gives a vector: a plain list could mean a total a year.
-            ndim = min(np.ndim(chosen), callable(immigration))
-            u = nonnegative("immigration", chosen, ndim)
+            ndim = min(np.ndim(chosen), 1) if callable(immigration) else 0
+            u = amounts(chosen, "immigration", ndim)
             if u.ndim and u.size != x.size:
                 raise ValueError(
                     f"immigration: must return a total or {x.size} numbers, one per "
@@ -185,7 +185,7 @@ def sustainability_index(
     age = population.columns.get_level_values(-1)
     if not pd.api.types.is_numeric_dtype(age):
         raise ValueError("population: the column labels must be ages, as numbers")
-    nonnegative("population", population, ndim=2)
+    amounts(population, "population", ndim=2)
     for name, limit in [("work", work), ("retire", retire)]:
         if limit not in age:
             raise ValueError(f"{name}: no age group of the table starts at {limit!r}")

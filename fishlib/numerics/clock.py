@@ -7,7 +7,7 @@ are straight lines in time, and whatever else is done to such a line tells when 
 next switch, wrap round or pass through zero.
 """
 
-import warnings
+import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -16,9 +16,8 @@ from typing import Any
 import numpy as np
 
 from fishlib.core.arguments import Array
-from fishlib.core.errors import ConvergenceError
+from fishlib.core.calls import ConvergenceError, stop_if_interrupted, warn
 from fishlib.core.schedules import bends
-from fishlib.numerics.interrupts import stop_if_interrupted
 from fishlib.numerics.symbols import Term, rounded
 
 HAIR = 1e-10  # of the whole time: moments nearer than this to each other are one
@@ -32,6 +31,14 @@ COMPARISONS = {np.less, np.less_equal, np.greater, np.greater_equal, np.equal}
 REMAINDERS = {np.remainder, np.fmod}
 STAIRS = {np.floor, np.ceil, np.trunc, np.rint, np.floor_divide}
 WAVES = {np.sin, np.cos}  # whose zero is no special moment
+#: Code that names one of these can make a pulse out of a plain number, unseen.
+HIDING = {"float", "float64", "fmod", "modf", "remainder", "isclose", "scipy"}
+UNREADABLE = (
+    "rhs or the control uses time in a way that cannot be read: through float(t) or a "
+    f"spline, or as over {MAX_STAIRS:,} whole numbers. So a rare short pulse could be "
+    "missed. Declare any with fl.Steps or fl.Season, or use t itself with NumPy, as in "
+    "t % 1 and np.interp(t, times, values)"
+)
 
 #: From when to when, and the functions of time to follow meanwhile.
 Stretch = tuple[float, float, Sequence[Callable[[Any], object]]]
@@ -43,15 +50,18 @@ def moments(stretches: Sequence[Stretch], first: float, last: float) -> Array:
 
     It goes from each to the next, since one branch of an ``if`` may hide another.
     """
-    found, gap, blurred = [], hair(first, last), False
+    found, gap = [], hair(first, last)
     for now, stop, functions in stretches:
         while True:
             stop_if_interrupted()
             watch = _Watch(shortest_stair=(last - first) / MAX_STAIRS)
             for function in functions:
-                with suppress(Exception):  # what it did before it failed still counts
+                try:
                     function(_Time(_Line(now + gap, 1.0), watch))
-            blurred |= watch.blurred
+                except Exception:  # what it did before it failed still counts
+                    with suppress(Exception):  # the state may be to blame, not the time
+                        function(now + gap)
+                        warn(UNREADABLE, RuntimeWarning)
             now = now + gap + watch.wait
             if now + gap >= stop - gap:  # no room is left between the two
                 break
@@ -61,14 +71,6 @@ def moments(stretches: Sequence[Stretch], first: float, last: float) -> Array:
                     f"rhs or the control switches over {MAX_MOMENTS:,} times by "
                     f"t={now:g}: shorten the run, or use its average over time"
                 )
-    if blurred:
-        warnings.warn(
-            f"rhs or the control turns time into over {MAX_STAIRS:,} whole numbers, "
-            "too many to visit, so a rare short pulse could be missed: declare any "
-            "with fl.Steps or fl.Season, or write t % 1 for the time of year",
-            RuntimeWarning,
-            stacklevel=2,
-        )
     return np.array(found)
 
 
@@ -95,7 +97,6 @@ class _Watch:
 
     shortest_stair: float
     wait: float = np.inf
-    blurred: bool = False  # stairs too fine to visit became an int, perhaps an index
 
     def __call__(self, operation: Any, *operands: Any) -> Any:
         """The result as a line, or as a plain number if it is none."""
@@ -158,13 +159,22 @@ class _Time(Term):
         return bool(self.value.value)
 
     def __float__(self) -> float:
+        """The watch ends here. That loses nothing on the way to ``math.sin`` or into
+        an array of rates, so the names in the caller's code say whether to warn.
+        """
+        caller = sys._getframe(1)
+        package = caller.f_globals.get("__name__", "").partition(".")[0]
+        if package != "fishlib" and HIDING & {package, *caller.f_code.co_names}:
+            warn(UNREADABLE, RuntimeWarning)
         self.algebra.reaches(self.value, 0)  # on its way to math.tanh, perhaps
         return float(self.value.value)
 
     def __int__(self) -> int:
         stair = np.trunc(self)
-        self.algebra.blurred |= isinstance(stair, _Time)
-        return int(float(stair))
+        if isinstance(stair, _Time):  # it is no more than a slope, but may be an index
+            warn(UNREADABLE, RuntimeWarning)
+            return int(stair.value.value)
+        return int(stair)
 
     __index__ = __int__
 

@@ -44,9 +44,8 @@ def possible_faces(change: ca.SX, x: ca.SX, counted: Mask) -> Iterator[Mask]:
         return not ((absent & fed) | (present & counted & starved)).any()
 
     def decide(present: Mask, absent: Mask) -> Iterator[Mask]:
-        with np.errstate(all="ignore"):
-            if not is_possible(present, absent):
-                return
+        if not is_possible(present, absent):
+            return
         undecided = np.flatnonzero(~present & ~absent)
         if not undecided.size:
             yield present

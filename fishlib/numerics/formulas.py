@@ -68,7 +68,7 @@ class Formula(NamedTuple):
 
 def compiled(inputs: Sequence[ca.SX], outputs: Sequence[ca.SX]) -> ca.Function:
     """A CasADi function with dense outputs, as :func:`evaluate_columns` needs."""
-    dense = [ca.densify(o if isinstance(o, ca.SX) else ca.SX(o)) for o in outputs]
+    dense = [ca.densify(ca.SX(output)) for output in outputs]
     return ca.Function("f", list(inputs), dense)
 
 

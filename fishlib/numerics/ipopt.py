@@ -6,8 +6,7 @@ from typing import Any
 import casadi as ca
 
 from fishlib.core.arguments import Array
-from fishlib.core.errors import ConvergenceError
-from fishlib.numerics.interrupts import stop_if_interrupted
+from fishlib.core.calls import ConvergenceError, stop_if_interrupted
 
 AT_REST = 1e-8  # what may be left of the constraints and of the barrier
 QUIET = {

@@ -38,7 +38,6 @@ SINGULAR = 1e-7  # the least singular value of a scaled Jacobian
 MAX_DOUBLE_ROOTS = 8  # more singular roots than this lie on a line
 
 
-@np.errstate(all="ignore")
 def find_roots(
     residual: ca.SX, x: ca.SX, present: Mask, positive: Mask
 ) -> tuple[list[Array], bool]:
@@ -83,7 +82,6 @@ def scattered(rng: np.random.Generator, centres: Array, positive: Mask) -> Array
     return points * np.where(positive[:, None], 1, rng.choice([-1, 1], shape))
 
 
-@np.errstate(all="ignore")
 def jumps(formula: Formula, positive: Mask) -> Array:
     """Points, a column each, at which an equation leaps from one sign to the other."""
     if not formula.has(DECISIONS, "x"):

@@ -54,6 +54,8 @@ class _NumPyLike:
         if function in ENTRY_BY_ENTRY:
             named = signature(function).bind(*arguments, **options).arguments
             first = named.pop(next(iter(named)))
+            for table in {"xp", "fp"} & set(named):  # CasADi takes no range or Series
+                named[table] = np.asarray(named[table])
             return _each(wraps(function)(partial(function, **named)), first)
         as_usual = np.empty(0).__array_function__
         return _as_terms(as_usual(function, (), arguments, options))

@@ -11,6 +11,7 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
+from pandas.errors import InvalidIndexError
 
 from fishlib.core.arguments import Array
 from fishlib.core.model import Model, caps_of, equations, with_parameters
@@ -25,10 +26,10 @@ ADVICE = {
         "works on plain numbers only, as do np.sort and np.argmax. Before comparing an "
         "array, build it with np.stack([...]) and not np.array, and use x as it comes."
     ),
-    r"[Ii]ndex|indices|KeyError|integer|int\(\)": (
-        "uses a bad index. Check each index against the model's states and controls. "
-        "An index must be a plain number: to look a value up by time, write "
-        "np.interp(t, times, values), and to pick entries, np.where(condition, x, 0)."
+    r"[Ii]ndex|indices|KeyError|unhashable|integer|int\(\)": (
+        "uses a bad index. Here t, x and u are symbols, which cannot be indices: for "
+        "price[t], write np.interp(t, range(len(price)), price), and to pick entries, "
+        "np.where(condition, x, 0). Check too that each x[i] and u[i] exists."
     ),
     "real number|array element": (
         "turns a variable into a plain number. Write np.exp, np.log, np.interp and so "
@@ -61,6 +62,14 @@ AS_NUMPY: dict[Any, Callable[..., ca.SX]] = {
 PROBE_SIZES = np.r_[np.geomspace(0.1, 1e11, 18), -1, -1e3, -1e6]
 AGREEMENT = 1e-7  # relative; sums taken in another order differ by less
 ROUNDING = 1e-13  # next to a probe's size: what is left of terms that cancel
+NOT_FOR_SYMBOLS = (
+    AttributeError,
+    InvalidIndexError,
+    LookupError,
+    RuntimeError,
+    TypeError,
+    ValueError,
+)
 OUTSIDE_ITS_DOMAIN = ArithmeticError, AssertionError, ValueError
 
 
@@ -72,13 +81,17 @@ def trace(model: Model, varied: Sequence[str] = ()) -> Formula:
 
 
 def formula_of(
-    function: Callable[..., Any], name: str, model: Model, varied: Sequence[str]
+    function: Callable[..., Any],
+    name: str,
+    model: Model,
+    varied: Sequence[str],
+    rounds: int = 1,
 ) -> Formula:
     """The formula of ``function(model, t, x, u)``, which is handed a copy of the model
     with symbols for its ``varied`` parameters.
 
     A function that cannot run on symbols, or means something else on them, is refused
-    with advice.
+    with advice. More ``rounds`` of comparison will catch a rarer random draw.
     """
     n, m = len(model.states), len(model.controls)
 
@@ -94,10 +107,19 @@ def formula_of(
     mode = ca.GlobalOptions.getNumpyMode()
     ca.GlobalOptions.setNumpyMode(-1)  # np.exp(symbol) is a symbol, with no warning
     try:
-        with np.errstate(all="ignore"), explained(name):
-            f = _column(at(wrapped(symbols.elements(), _casadi)))
+        with explained(name):
+            f, again = (
+                _column(at(wrapped(symbols.elements(), _casadi))) for _ in range(2)
+            )
+            if str(f) != str(again):  # a random number would stay in it as a constant
+                raise ValueError(
+                    f"{name} gives different answers to the same arguments, as random "
+                    "numbers or a memory do. Draw a number for each year first, and "
+                    "read it as np.interp(np.floor(t), years, shocks)."
+                )
             (found,) = evaluate_columns(compiled([symbols], [f]), points)
-            confirm(name, lambda k: np.ravel(at(points[:, k].copy())), found)
+            for _ in range(rounds):
+                confirm(name, lambda k: np.ravel(at(points[:, k].copy())), found)
     finally:
         ca.GlobalOptions.setNumpyMode(mode)
     t, x, u, p = ca.vertsplit(symbols, np.cumsum([0, 1, n, m, len(varied)]).tolist())
@@ -109,7 +131,7 @@ def explained(name: str) -> Iterator[None]:
     """Turn the error of a function that met symbols into advice on what to write."""
     try:
         yield
-    except (AttributeError, LookupError, RuntimeError, TypeError, ValueError) as error:
+    except NOT_FOR_SYMBOLS as error:
         words = next(words for words in ADVICE if re.search(words, repr(error)))
         if isinstance(error, ValueError) and not words:
             raise  # it already says what is wrong

@@ -1,6 +1,5 @@
 """Find a model's equilibria and classify them."""
 
-import warnings
 from itertools import islice
 from typing import Any
 
@@ -9,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from fishlib.core.arguments import Array, nonzero_or
+from fishlib.core.calls import reached, running, stop_if_interrupted, warn
 from fishlib.core.model import Map, Model, check_model, populations
 from fishlib.core.schedules import constant
 from fishlib.numerics.faces import possible_faces
 from fishlib.numerics.formulas import compiled, evaluate_columns
-from fishlib.numerics.interrupts import interruptible, stop_if_interrupted
 from fishlib.numerics.roots import ALMOST_ZERO, find_roots, jumps
 from fishlib.numerics.tracing import trace
 
@@ -22,7 +21,7 @@ LOCATED = 1e-6  # relative: how well a double root, such as a fold, can be locat
 ROUNDING, LEAST_ROUNDING = 1e-12, 1e-14  # in an eigenvalue: relative, and absolute
 
 
-@interruptible()
+@running("equilibria")
 def equilibria(model: Model, control: Any = None) -> pd.DataFrame:
     """The states at which a model stands still, with their local stability.
 
@@ -74,22 +73,19 @@ def equilibria(model: Model, control: Any = None) -> pd.DataFrame:
         )
     if (leaps := jumps(traced._replace(f=change), counted)).size:
         near = ", ".join(f"{size:.4g}" for size in leaps[:, 0])
-        warnings.warn(
+        warn(
             f"rhs jumps across zero, as at ({near}), and a state that rests on a jump "
-            "is not listed. Write a short ramp: np.clip((x - threshold) / width, 0, 1)",
-            stacklevel=3,
+            "is not listed. Write a short ramp: np.clip((x - threshold) / width, 0, 1)"
         )
 
     rows = []
-    for present in faces:
+    for k, present in enumerate(faces, 1):
         stop_if_interrupted()
+        reached[f"search {{}} of {len(faces)}"] = k
         points, isolated = find_roots(change, x, present, counted)
         if not isolated:
             names = ", ".join(np.array(model.states)[present])
-            warnings.warn(
-                f"the equilibria along ({names}) are not isolated; one is listed",
-                stacklevel=3,
-            )
+            warn(f"the equilibria along ({names}) are not isolated; one is listed")
         rows += [[*p, *_classify(jacobian, p, isinstance(model, Map))] for p in points]
     rows.sort(key=lambda row: [float(f"{size:.8e}") for size in row[:-2]])
     return pd.DataFrame(rows, columns=[*model.states, "kind", "eigenvalues"])

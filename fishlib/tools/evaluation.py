@@ -1,6 +1,5 @@
 """The payoff of a given control, by simulation."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -8,11 +7,11 @@ import numpy as np
 from scipy.optimize import brentq
 
 from fishlib.core.arguments import Array, numbers
-from fishlib.core.model import Map, Model, equations, populations
+from fishlib.core.calls import running, warn
+from fishlib.core.model import Map, Model, populations
 from fishlib.core.problem import Problem, check_problem
 from fishlib.core.schedules import Steps
 from fishlib.numerics.control.checking import follow
-from fishlib.numerics.interrupts import interruptible
 from fishlib.numerics.stepping.system import System
 from fishlib.numerics.stepping.trajectory import trajectory
 
@@ -20,7 +19,7 @@ LOOKS = 2000  # at a flow's populations, to see whether one is empty
 NEGLIGIBLE = 1e-6  # of a population's largest size: an overdraft that is only rounding
 
 
-@interruptible()
+@running("evaluate")
 def evaluate(problem: Problem, control: Any) -> float:
     """The discounted payoff of a given control, scrap value included.
 
@@ -62,10 +61,9 @@ def evaluate(problem: Problem, control: Any) -> float:
     if (x[populations(model)] <= 0).any() and (
         lack := _lack(problem, times, control, x)
     ):
-        warnings.warn(
+        warn(
             f"{lack}, and the control goes on taking from it: the value counts only "
-            "what was there to take",
-            stacklevel=3,
+            "what was there to take"
         )
 
         def paid(t: float, x: Array, u: Array) -> Any:
@@ -77,7 +75,7 @@ def evaluate(problem: Problem, control: Any) -> float:
 
 def _overdrawn(model: Model, t: float, x: Array, u: Array) -> tuple[Array, Any]:
     """The model's equations, and which of them would make a population negative."""
-    f = np.array(equations(model, t, x.copy(), u.copy()), dtype=float)
+    f = System(model, {}).rates(t, x, u)
     return f, populations(model) & (f < 0) & (isinstance(model, Map) | (x <= 0))
 
 

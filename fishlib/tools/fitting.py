@@ -1,6 +1,5 @@
 """``fit``: its arguments and its result."""
 
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
@@ -10,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from fishlib.core.arguments import Array, known, number, numbers, within_limit
-from fishlib.core.errors import ConvergenceError
+from fishlib.core.arguments import Array, amounts, known, number, numbers, within_limit
+from fishlib.core.calls import ConvergenceError, running
 from fishlib.core.model import (
     Map,
     Model,
@@ -27,11 +26,9 @@ from fishlib.numerics.estimation.search import best_fit
 from fishlib.numerics.estimation.starts import magnitude
 from fishlib.numerics.estimation.uncertainty import (
     FINEST,
-    IdentifiabilityWarning,
     covariance,
     warn_if_flat,
 )
-from fishlib.numerics.interrupts import interruptible
 from fishlib.numerics.stepping.pulses import Pulses
 from fishlib.numerics.stepping.system import System
 from fishlib.tools.simulation import simulate
@@ -80,6 +77,7 @@ class Fit:
     aic: float
 
 
+@running("fit")
 def fit(
     model: Model,
     observations: pd.DataFrame,
@@ -159,21 +157,19 @@ def fit(
     size = magnitude(y)
     largest = np.full_like(size, magnitude(table.to_numpy()).max())
     scale = {"scaled": size, "absolute": largest, "log": None}[errors]
-    with interruptible(), np.errstate(all="ignore"):
-        task = Task(model, free, times, y, schedule, first, scale)
-        if not task.discrete:
-            system = System(model, {}, control)
-            task.timing = Pulses(
-                system, task.formula, size, schedule, task.hint
-            ).timing()
-        fitted = _result(task, best_fit(task), table, names)
+    task = Task(model, free, times, y, schedule, first, scale)
+    if not task.discrete:
+        system = System(model, {}, control)
+        task.timing = Pulses(system, task.formula, size, schedule, task.hint).timing()
+    fitted = _result(task, best_fit(task), table, names)
     _refuse_growth_from_nothing(fitted, control, size)
     advice = "Free fewer parameters, or observe more states or a wider range."
     if count == len(names):
-        cause = f"{count} observations for as many unknowns leave no measure of noise"
-        warnings.warn(f"{cause}. {advice}", IdentifiabilityWarning, stacklevel=2)
-    else:
-        warn_if_flat(fitted.unidentified, advice)
+        advice = (
+            f"{count} observations for as many unknowns leave no measure of noise. "
+            f"{advice}"
+        )
+    warn_if_flat(fitted.unidentified, advice)
     return fitted
 
 
@@ -257,11 +253,10 @@ def _checked(model: Model, observations: Any, errors: str) -> pd.DataFrame:
     if observations.columns.has_duplicates:
         raise ValueError("observations: two columns have the same name")
     for name, column in observations.items():
-        values = numbers(column.dropna(), f"observations: column {name!r}")
+        check = numbers if name in model.signed else amounts
+        values = check(column.dropna(), f"observations: column {name!r}")
         if errors == "log" and (values <= 0).any():
             raise ValueError(f'observations: errors="log" needs {name} above zero')
-        least = dict.fromkeys(model.states, 0) | {name: values.min(initial=0)}
-        check_state(model, least, "observations")
     if len(np.unique(times[observations.notna().any(axis=1)])) < 2:
         raise ValueError("observations must hold values at two or more times")
     if isinstance(model, Map):

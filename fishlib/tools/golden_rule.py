@@ -1,13 +1,12 @@
 """The golden rule: the steady state of a problem's optimality conditions."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from fishlib.core.arguments import Array, within_limit
-from fishlib.core.errors import ConvergenceError
+from fishlib.core.calls import ConvergenceError, running, warn
 from fishlib.core.problem import Problem, check_problem
 from fishlib.numerics.control.equations import Equations
 from fishlib.numerics.control.guess import checked_value, first_guess
@@ -15,14 +14,15 @@ from fishlib.numerics.control.plans import Leg, whole_leg
 from fishlib.numerics.control.search.bellman import MAX_STAGES, survey
 from fishlib.numerics.control.search.rivals import rival_plans
 from fishlib.numerics.control.steady import best_steady_state
-from fishlib.numerics.interrupts import interruptible
 
 MAX_CONTROLS = 4  # each triples the number of cases to search
 MAX_CONSTRAINTS = 4  # and each of these doubles it
 FOREVER = 12  # in units of 1 / discount: what comes later is worth next to nothing
 CLEARLY = 1e-3  # of the value: a gain from leaving that no error of a trial explains
+LEAVES = "the best path leaves this steady state"
 
 
+@running("golden_rule")
 def golden_rule(problem: Problem) -> pd.Series:
     r"""The steady state that an optimal path stays near when the horizon is long.
 
@@ -66,48 +66,40 @@ def golden_rule(problem: Problem) -> pd.Series:
     {'stock': 53.7228, 'effort': 23.1386, 'shadow price of stock': 6.2772}
     """
     check_problem(problem)
-    e, model, leg = Equations(problem), problem.model, whole_leg(problem)
+    model, leg = problem.model, whole_leg(problem)
+    e = Equations(replace(problem, scrap=None))
     if e.uses_time:
         raise ValueError("problem depends on time, so it has no steady state")
     within_limit(e.m, MAX_CONTROLS, "problem", "controls")
     within_limit(len(e.mixed), MAX_CONSTRAINTS, "problem", "constraints")
-    with interruptible(), np.errstate(all="ignore"):
-        best = best_steady_state(e, leg, float(problem.discount))
-        if best is None:
-            raise ConvergenceError(
-                "no steady state of the optimality conditions was found: it may pay to "
-                "exhaust the stock. Lower discount or change bounds, or look at the "
-                "path from optimize"
-            )
-        staying, leaving = _staying_and_leaving(e, leg, best.point[: e.n], best.payoff)
-    if leaving > staying:
-        warnings.warn(
-            f"the best path leaves this steady state: staying earns {staying:.4g}, and "
-            f"another plan {leaving:.4g}. Start optimize there to see it",
-            stacklevel=2,
+    best = best_steady_state(e, leg, float(problem.discount))
+    if best is None:
+        raise ConvergenceError(
+            "no steady state of the optimality conditions was found: it may pay to "
+            "exhaust the stock. Lower discount or change bounds, or look at the "
+            "path from optimize"
         )
+    _warn_if_leaving_pays(e, leg, best.point[: e.n], best.payoff)
     names = [f"shadow price of {name}" for name in model.states]
     return pd.Series(best.point + 0.0, [*model.states, *model.controls, *names])
 
 
-def _staying_and_leaving(
-    e: Equations, leg: Leg, state: Array, payoff: float
-) -> tuple[float, float]:
-    """The value of staying at a state for ever, and that of the best other plan tried
-    from there. They are equal unless the other is clearly better.
-    """
+def _warn_if_leaving_pays(e: Equations, leg: Leg, state: Array, payoff: float) -> None:
+    """Compare staying at a state for ever with the other plans tried from there."""
     if leg.rate * MAX_STAGES < FOREVER:  # the future is too long to simulate
-        return 0, 0
+        return
     span = np.ceil(FOREVER / leg.rate) if e.discrete else FOREVER / leg.rate
     leg = replace(leg, kept=span, last=span, start=state, end=state * np.nan)
-    leg = leg.without_scrap()
     annuity = (1 - leg.weight(span)) / (1 - leg.weight(1) if e.discrete else leg.rate)
     try:
         guess = first_guess(e, leg)
     except ConvergenceError:  # the payoff has no maximum
-        return payoff * annuity, np.inf
+        return warn(f"{LEAVES}: the payoff seems to have no maximum")
     rivals = rival_plans(e, leg, guess, guess.plan)
     tried = [guess.plan, *rivals[:1], survey(e, leg, guess, rivals)[0]]
     best = max(checked_value(e, leg, plan) for plan in tried if plan)
-    staying = payoff * annuity
-    return staying, best if best > staying + CLEARLY * guess.scales.payoff else staying
+    if best > payoff * annuity + CLEARLY * guess.scales.payoff:
+        warn(
+            f"{LEAVES}: staying earns {payoff * annuity:.4g}, and another plan "
+            f"{best:.4g}. Start optimize there to see it"
+        )

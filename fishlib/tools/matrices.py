@@ -1,13 +1,13 @@
 """Matrix population models, ``x(t+1) = A x(t)`` with ``A`` non-negative."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components, shortest_path
 
-from fishlib.core.arguments import Array, numbers, square
+from fishlib.core.arguments import Array, amounts, square
+from fishlib.core.calls import running, warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,19 +32,6 @@ class StableStructure:
     def cycles(self) -> bool:
         """Whether a population can circle around ``shares`` without settling."""
         return self.period > 1
-
-
-def nonnegative(name: str, values: ArrayLike, ndim: int, most: float = np.inf) -> Array:
-    """A float copy of the argument ``name``, checked to lie between 0 and ``most``."""
-    kind = ("a number", "a list of numbers", "a matrix of numbers")[ndim]
-    array = numbers(values, name)
-    if array.ndim != ndim:
-        raise ValueError(f"{name}: expected {kind}, got shape {array.shape}")
-    if (bad := (array < 0) | (array > most)).any():
-        rule = "zero or more" if most == np.inf else f"in [0, {most:g}]"
-        place = f" at position {np.argwhere(bad)[0].tolist()}" if ndim else ""
-        raise ValueError(f"{name}: must be {rule}, got {array[bad][0]:g}{place}")
-    return array
 
 
 def leslie(fertility: ArrayLike, survival: ArrayLike) -> Array:
@@ -75,8 +62,8 @@ def leslie(fertility: ArrayLike, survival: ArrayLike) -> Array:
            [0.5 , 0.  , 0.  ],
            [0.  , 0.25, 0.  ]])
     """
-    f = nonnegative("fertility", fertility, ndim=1)
-    s = nonnegative("survival", survival, ndim=1, most=1)
+    f = amounts(fertility, "fertility", ndim=1)
+    s = amounts(survival, "survival", ndim=1, most=1)
     if f.size == 0:
         raise ValueError("fertility: needs at least one age")
     if s.size != f.size - 1:
@@ -89,6 +76,7 @@ def leslie(fertility: ArrayLike, survival: ArrayLike) -> Array:
     return matrix
 
 
+@running("stable_structure")
 def stable_structure(matrix: ArrayLike) -> StableStructure:
     r"""The growth factor and stable structure of :math:`x(t+1) = A x(t)`.
 
@@ -129,7 +117,7 @@ def stable_structure(matrix: ArrayLike) -> StableStructure:
     >>> round(stable.growth, 6), stable.shares.round(3), stable.cycles
     (1.0, array([0.615, 0.308, 0.077]), False)
     """
-    A = nonnegative("matrix", square(matrix, "matrix"), ndim=2)
+    A = amounts(square(matrix, "matrix"), "matrix")
 
     # Split the classes into groups whose members all lead to one another. Each group
     # has its own growth factor, and the fastest sets the pace.
@@ -168,9 +156,8 @@ def stable_structure(matrix: ArrayLike) -> StableStructure:
     level = depth[core].astype(int)
     period = int(np.gcd.reduce(level[source] + 1 - level[target]))
     if period > 1:
-        warnings.warn(
+        warn(
             f"the ages cycle with period {period}: a population circles around the "
-            "stable shares and does not converge to them",
-            stacklevel=2,
+            "stable shares and does not converge to them"
         )
     return StableStructure(growth, w / w.sum(), period)

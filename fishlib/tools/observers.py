@@ -8,7 +8,7 @@ from scipy.linalg import matrix_balance
 from scipy.optimize import linear_sum_assignment
 
 from fishlib.core.arguments import Array, nonzero_or, numbers, square
-from fishlib.core.errors import ConvergenceError
+from fishlib.core.calls import ConvergenceError, running
 from fishlib.core.model import Model, check_model, check_state
 from fishlib.core.schedules import constant
 from fishlib.numerics.formulas import compiled
@@ -18,6 +18,7 @@ NEGLIGIBLE = 1e-11  # a coupling this much weaker than the matrix counts as none
 POLE_TOLERANCE = 1e-6
 
 
+@running("linearize")
 def linearize(model: Model, state: Any, control: Any = None) -> tuple[Array, Array]:
     r"""The exact derivatives :math:`A = \partial f/\partial x` and
     :math:`B = \partial f/\partial u` of a model's equations.
@@ -126,31 +127,31 @@ def observer_gain(A: Any, C: Any, poles: Any) -> Array:
     C = _per_state(C, "C", len(A), axis=1)
     if (rank := observability_rank(A, C)) < len(A):
         raise ValueError(
-            f"C: the system is unobservable from this measurement, which reveals "
-            f"{rank} of its {len(A)} directions; measure something else, or more"
+            "C: the system is unobservable from this measurement: its observability "
+            f"matrix has rank {rank}, but there are {len(A)} states. Measure something "
+            "else, or more"
         )
     if np.linalg.matrix_rank(_unit_columns(C.T)) < len(C):
         raise ValueError("C: one measurement repeats what the others say; drop it")
     wanted = numbers(np.real(poles), "poles") + 1j * numbers(np.imag(poles), "poles")
-    if wanted.shape != (len(A),):
-        raise ValueError(f"poles needs one number for each of the {len(A)} states")
-    if (np.sort(wanted) != np.sort(wanted.conj())).any():
-        raise ValueError("poles: each complex pole needs its conjugate")
-    if np.unique(wanted, return_counts=True)[1].max() > len(C):
-        raise ValueError("poles: one repeats more often than there are measurements")
 
     balanced, (units, _) = matrix_balance(A, permute=False, separate=True)
     sizes = np.linalg.norm(C * units, axis=1)
-    asked = wanted if wanted.imag.any() else wanted.real
     advice = (
         "the poles could not be placed: they are too close together or too far from "
         "the model's own, or the measurement barely sees part of the state"
     )
     try:
         # With rtol = 1, SciPy does not go on to polish a gain for robustness.
-        placed = place_poles(balanced.T, (C * units).T / sizes, asked, rtol=1)
+        placed = place_poles(balanced.T, (C * units).T / sizes, wanted, rtol=1)
     except ValueError as error:
-        raise ConvergenceError(advice) from error
+        if error.__cause__:  # the poles passed SciPy's checks, but its solve failed
+            raise ConvergenceError(advice) from error
+        raise ValueError(
+            f"poles needs one number for each of the {len(A)} states. Each complex "
+            "pole needs its conjugate, and none repeats more often than there are "
+            "measurements"
+        ) from error
     gain: Array = units[:, None] * placed.gain_matrix.T / sizes
     misses = np.abs(np.linalg.eigvals(A - gain @ C)[:, None] - wanted)
     scale = nonzero_or(np.abs(wanted), np.linalg.norm(balanced) or 1)

@@ -1,19 +1,19 @@
 """Solve a problem by either method, and check the answer by simulating it."""
 
-import dataclasses
-import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from functools import partial
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from fishlib.core.arguments import known, nonzero_or, number, numbers, within_limit
-from fishlib.core.errors import ConvergenceError
+from fishlib.core.calls import ConvergenceError, reached, running, warn
 from fishlib.core.model import Map, parameters, rebound
 from fishlib.core.problem import FUNCTIONS, Problem, Solution, check_problem, decay
 from fishlib.core.schedules import ROWS
-from fishlib.core.staleness import stale_parameter
+from fishlib.core.staleness import ONLY_METHODS, warn_if_stale
 from fishlib.numerics.control import checking
 from fishlib.numerics.control.collocation import SMOOTH
 from fishlib.numerics.control.direct import FINEST, Direct
@@ -24,7 +24,6 @@ from fishlib.numerics.control.plans import Leg, Plan, whole_leg
 from fishlib.numerics.control.search.bellman import USUAL
 from fishlib.numerics.control.search.peaks import best_plan
 from fishlib.numerics.control.sweep import Sweep
-from fishlib.numerics.interrupts import interruptible
 
 METHODS: dict[str, type[Direct | Sweep]] = {"direct": Direct, "sweep": Sweep}
 SETTINGS = ("start", "horizon", "bounds", "discount", "end")  # a scenario may change
@@ -34,8 +33,14 @@ TIGHTER = (1, 1e-2, 1e-4)  # shares of the tolerance, until a simulation agrees
 LEEWAY = 2  # times the tolerance: an error beyond this comes from a kink, not the mesh
 SWAMPED = 1e-5  # of the payoff: if less responds to the plan, the solvers are blind
 DIFFERENT = 0.3  # of its size: the gap in a state's mean that makes another policy
+CLOSE = 0.02  # of the value: a map's peaks this near may hide a higher one among them
+NEAR_MISS = (
+    ". Where plans end so close together, one that the search did not try may earn "
+    "about 1% more. Compare any plan of your own with fl.evaluate"
+)
 
 
+@running("optimize")
 def optimize(
     problem: Problem, method: str = "direct", tolerance: float = 1e-6
 ) -> Solution:
@@ -90,20 +95,19 @@ def optimize(
     >>> best.path.loc[20.0].round(2).to_dict()
     {'stock': 53.72, 'effort': 23.14}
     """
-    with interruptible():
-        return _solve_all(problem, [{}], method, tolerance)[0]
+    return _solve_all(problem, [{}], method, tolerance)[0]
 
 
+@running("scenarios")
 def scenarios(
     problem: Problem,
     changes: Iterable[Mapping[str, Any]],
     method: str = "direct",
     tolerance: float = 1e-6,
 ) -> list[Solution]:
-    """Solve variants of a problem, faster than :func:`optimize` would one by one.
+    """Solve variants of a problem, each as :func:`optimize` would.
 
-    The equations are differentiated once. No answer depends on the other scenarios or
-    on their order.
+    No answer depends on the other scenarios or on their order.
 
     Parameters
     ----------
@@ -126,8 +130,7 @@ def scenarios(
     >>> [round(float(best.path.stock[20.0]), 1) for best in found]
     [47.1, 66.1, 56.8]
     """
-    with interruptible():
-        return _solve_all(problem, changes, method, tolerance)
+    return _solve_all(problem, changes, method, tolerance)
 
 
 def _solve_all(
@@ -141,34 +144,16 @@ def _solve_all(
     if not all(isinstance(change, Mapping) for change in changes):
         raise ValueError('changes must be a list of dictionaries, such as [{"r": 0.4}]')
     variants = [_variant(problem, change) for change in changes]
-    varied = [k for k in parameters(problem.model) if any(k in c for c in changes)]
-    stale = _stale(problem, varied)
-    try:
-        shared = METHODS[method](Equations(problem, varied))
-    except ValueError:  # the model needs plain numbers for these parameters
-        shared, varied = None, []
-    if shared and shared.equations.unused:
-        stale = f"{', '.join(shared.equations.unused)} has no effect here"
-    if stale:
-        warnings.warn(
-            f"changes: {stale}. A payoff, scrap value or constraint sees a changed "
-            "parameter only if it is a method of the model, as in payoff=model.rent.",
-            stacklevel=3,
-        )
+    _warn_of_unseen_changes(problem, changes)
 
     solutions = []
-    for change, variant in zip(changes, variants, strict=True):
-        solver = shared or METHODS[method](Equations(variant))
-        values = [number(getattr(variant.model, name), name) for name in varied]
+    for k, (change, variant) in enumerate(zip(changes, variants, strict=True), 1):
+        reached[f"problem {{}} of {len(changes)}"] = k
         label = f"in the scenario {dict(change)}, " if change else ""
         try:
-            with np.errstate(all="ignore"):
-                solution, remarks = _solve(solver, variant, values, tolerance)
+            solutions.append(_solve(variant, method, tolerance, label))
         except ConvergenceError as error:
             raise ConvergenceError(f"{label}{error}") from None
-        for remark in remarks:
-            warnings.warn(f"{label}{remark}", type(remark), stacklevel=3)
-        solutions.append(solution)
     return solutions
 
 
@@ -180,11 +165,12 @@ def _variant(problem: Problem, change: Mapping[str, Any]) -> Problem:
     values = {k: value for k, value in change.items() if k in names}
     if values:
         for name, value in values.items():
-            numbers(value, f"changes: {name}", infinite=True)
-        model = settings["model"] = dataclasses.replace(old, **values)  # type: ignore[type-var]
+            check = numbers if np.ndim(getattr(old, name)) else number
+            check(value, f"changes: {name}")
+        model = settings["model"] = replace(old, **values)  # type: ignore[type-var]
         for name in FUNCTIONS:
             settings[name] = rebound(getattr(problem, name), old, model)
-    variant = dataclasses.replace(problem, **settings)
+    variant = replace(problem, **settings)
     if isinstance(old, Map):
         within_limit(variant.horizon, MAX_PERIODS, "horizon", "periods")
     within_limit(
@@ -193,32 +179,50 @@ def _variant(problem: Problem, change: Mapping[str, Any]) -> Problem:
     return variant
 
 
-def _stale(problem: Problem, varied: list[str]) -> str:
-    """Which function would go on reading a varied parameter's old value, if any."""
+def _warn_of_unseen_changes(problem: Problem, changes: list[Mapping]) -> None:
+    """Warn if a function reads a changed parameter's old value, or none reads it."""
+    varied = [k for k in parameters(problem.model) if any(k in c for c in changes)]
     x, u = ordinary_point(whole_leg(problem))
     for name in FUNCTIONS:
-        point = (x,) if name == "scrap" else (0.0, x, u)
-        function = getattr(problem, name)
-        if function and (
-            old := stale_parameter(function, point, problem.model, varied)
-        ):
-            return f"{name} reads the old value of {old}"
-    return ""
+        function, point = getattr(problem, name), (x,) if name == "scrap" else (0, x, u)
+        warn_if_stale(f"changes: {name}", function, point, problem.model, varied)
+
+    def written(change: Mapping[str, Any]) -> str:
+        return Equations(_variant(problem, change)).formula.function().serialize()
+
+    for name in varied:
+        old = getattr(problem.model, name)
+        moved = [c for c in changes if np.any(c.get(name, old) != old)]
+        with suppress(ValueError):  # the model may refuse old and new values together
+            if moved and all(written(c) == written({**c, name: old}) for c in moved):
+                warn(f"changes: {name} has no effect here. {ONLY_METHODS}")
 
 
-def _solve(
-    solver: Direct | Sweep, problem: Problem, values: list[float], tolerance: float
-) -> tuple[Solution, list[Warning]]:
-    """Solve, and tighten the solver until a simulation confirms its value."""
-    e, whole = solver.equations, whole_leg(problem, values)
+def _solve(problem: Problem, method: str, tolerance: float, label: str) -> Solution:
+    """Solve, and tighten the solver until a simulation confirms its value.
+
+    Each warning begins with ``label``.
+    """
+
+    @cache
+    def solver(is_final: bool) -> Direct | Sweep:
+        """A leg that stops before the horizon is paid no scrap value."""
+        part = problem if is_final else replace(problem, scrap=None)
+        return METHODS[method](Equations(part))
+
+    def solve(leg: Leg, tolerance: float) -> Plan:
+        return best_plan(solver(leg.last == whole.last), leg, tolerance)
+
+    e, whole = solver(True).equations, whole_leg(problem)
     for share in TIGHTER:
-        solve = partial(best_plan, solver, tolerance=max(share * tolerance, FINEST))
-        plan = by_legs(solve, whole, e)
+        aim = max(share * tolerance, FINEST)
+        plan = by_legs(partial(solve, tolerance=aim), whole, e)
         claim = checking.as_planned(e, whole, plan)
         allowed = max(tolerance, plan.error)
-        if solution := checking.confirmed(problem, e, whole, plan, claim, allowed):
-            return solution, list(_remarks(problem, e, whole, plan, tolerance))
-        growth = checking.instability(e, whole, plan)
+        if solution := checking.confirmed(e, whole, plan, claim, allowed):
+            _warn_of_doubts(e, whole, plan, tolerance, label)
+            return solution
+        growth = checking.instability(e, plan)
         if growth > checking.HOPELESS or e.discrete or allowed > LEEWAY * tolerance:
             break
     if growth < checking.UNSTABLE:
@@ -226,48 +230,58 @@ def _solve(
             "a simulation of the best control found does not confirm its value: raise "
             f"tolerance, or {SMOOTH}"
         )
-    unstable = RuntimeWarning(
-        "the optimal path is unstable: small errors carry a simulation of its control "
-        "away from it, so value is the payoff along the path"
+    warn(
+        f"{label}the optimal path is unstable: small errors carry a simulation of its "
+        "control away from it, so value is the payoff along the path",
+        RuntimeWarning,
     )
-    return claim, [unstable, *_remarks(problem, e, whole, plan, tolerance)]
+    _warn_of_doubts(e, whole, plan, tolerance, label)
+    return claim
 
 
-def _remarks(
-    problem: Problem, e: Equations, leg: Leg, plan: Plan, tolerance: float
-) -> Iterator[Warning]:
-    """What the user should know about how a plan stands among the others."""
+def _warn_of_doubts(
+    e: Equations, leg: Leg, plan: Plan, tolerance: float, label: str
+) -> None:
+    """Say what the user should know about how a plan stands among the others."""
     if plan.shortfall > tolerance * plan.size:
-        yield RuntimeWarning(
-            f"this plan is only a local optimum: a simple rival earns "
+        warn(
+            f"{label}this plan is only a local optimum: a simple rival earns "
             f"{plan.shortfall:.3g} more, but could not be climbed. Try the other "
-            f"method, or {SMOOTH}"
+            f"method, or {SMOOTH}",
+            RuntimeWarning,
         )
     if plan.error > LEEWAY * tolerance:
-        yield RuntimeWarning(
-            "a kink, a threshold or an emptied stock stopped the climb, so this plan "
-            "comes from a search without derivatives. It has no shadow prices, and its "
-            f"relative error may reach {plan.error:.0e}: raise tolerance to that"
+        warn(
+            f"{label}a kink, a threshold or an emptied stock stopped the climb, so "
+            "this plan comes from a search without derivatives. It has no shadow "
+            f"prices, and its relative error may reach {plan.error:.0e}: raise "
+            "tolerance to that"
             if e.discrete and e.n > 1
-            else "a kink or a threshold limits this plan to a relative error of about "
-            f"{plan.error:.0e}: raise tolerance to that, or {SMOOTH}"
+            else f"{label}a kink or a threshold limits this plan to a relative error "
+            f"of about {plan.error:.0e}: raise tolerance to that, or {SMOOTH}",
+            RuntimeWarning,
         )
     if 0 < (share := checking.responsiveness(e, leg, plan)) < SWAMPED:
-        yield RuntimeWarning(
-            f"all but {share:.0e} of the payoff is a constant, so the value is right "
-            "but the path may be far from the best: leave the constant out of payoff"
+        warn(
+            f"{label}all but {share:.0e} of the payoff is a constant, so the value is "
+            "right but the path may be far from the best: leave the constant out of "
+            "payoff",
+            RuntimeWarning,
         )
     for k, other in enumerate(plan.others):
+        is_close = (
+            e.discrete and e.n > 1 and plan.value - other.value < CLOSE * plan.size
+        )
         times = np.linspace(0, other.times[-1], ROWS)
         ours, theirs = (one.at(times)[0] for one in (plan, other))
         size = np.quantile(np.abs(np.c_[ours, theirs]), USUAL, axis=1)
         gaps = np.abs((ours - theirs).mean(axis=1)) / nonzero_or(size, 1)
-        if gaps.max() > DIFFERENT:
+        if is_close or gaps.max() > DIFFERENT:
             i = gaps.argmax()
-            yield UserWarning(
-                f"another peak exists. It earns {other.value:.6g} against this plan's "
-                f"{plan.value:.6g}, and {problem.model.states[i]} averages "
+            warn(
+                f"{label}another peak exists. It earns {other.value:.6g} against this "
+                f"plan's {plan.value:.6g}, and {e.problem.model.states[i]} averages "
                 f"{theirs[i].mean():.3g} against {ours[i].mean():.3g}: see "
-                f"other_peaks[{k}]"
+                f"other_peaks[{k}]{NEAR_MISS if is_close else ''}"
             )
             return

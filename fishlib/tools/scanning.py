@@ -1,13 +1,11 @@
 """Simulate a model at many parameter values, controls or starts."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from fishlib.core.arguments import (
     Array,
@@ -18,21 +16,18 @@ from fishlib.core.arguments import (
     numbers,
     within_limit,
 )
-from fishlib.core.model import Map, Model, check_model, check_state, parameters
+from fishlib.core.calls import reached, running, warn
+from fishlib.core.model import Model, check_model, check_state, parameters
 from fishlib.core.schedules import output_times
-from fishlib.core.staleness import stale_parameter
-from fishlib.numerics.interrupts import interruptible
+from fishlib.core.staleness import warn_if_stale
 from fishlib.numerics.stepping.members import Job, among, by_name
 from fishlib.numerics.stepping.system import System, Totals, named_totals
 from fishlib.tools.simulation import empty_catch, ran_out
 
 MAX_ROWS = 10_000_000
 CHUNK = 1024  # members solved together; their arrays then stay in the processor's cache
-QUIET_SECONDS = 5  # before a progress bar appears
-BAR = "scan: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
 
 
-@interruptible()
 def scan(
     model: Model,
     start: Any,
@@ -48,8 +43,8 @@ def scan(
     Every member has its own error control and its own switches, so each is as accurate
     as if it ran alone. Members too stiff for the batch do run alone, and so do all if
     a scanned parameter sets when a season or a pulse comes, or if the equations cannot
-    be turned into a formula. But a Python ``if`` or ``math`` function of a state in
-    ``rhs`` is refused, with advice on what to write.
+    be turned into a formula. That is about a hundred times slower, so write
+    ``np.where`` for a Python ``if`` on a state, and ``np.exp`` for ``math.exp``.
 
     Parameters
     ----------
@@ -62,7 +57,7 @@ def scan(
         a parameter; a control, which is then constant, or is the value during a
         :class:`Season`; or a state, whose start is then varied.
     progress
-        Whether a scan that lasts over five seconds shows a progress bar.
+        Whether a scan that lasts over three seconds shows its progress.
 
     Returns
     -------
@@ -95,29 +90,21 @@ def scan(
         start = {**dict.fromkeys(set(over) & set(model.states), 0), **start}
     job = Job(system, check_state(model, start, "start"), times)
 
-    blocks, count, remark = [], len(members), _stale(job, over)
-    style = {"bar_format": BAR, "delay": QUIET_SECONDS, "leave": False}
-    with (
-        tqdm(total=count, disable=not progress, **style) as bar,
-        np.errstate(all="ignore"),
-    ):
+    with running("scan", progress):
+        _warn_if_stale(job, over)
+
+        blocks, count, remark = [], len(members), ""
         for first in range(0, count, CHUNK):
-
-            def report(done: float, first: int = first) -> None:
-                bar.update(max(first + done - bar.n, 0))
-
+            reached[f"{{:,}} of {count:,} runs done"] = first
             chunk = members[first : first + CHUNK]
-            rows = job.solve(chunk, report)
+            rows = job.solve(chunk)
             remark = remark or _empty_catch(job, chunk, rows)
             blocks.append(rows.transpose(2, 0, 1).reshape(-1, len(system.names)))
-    if remark:
-        warnings.warn(remark, stacklevel=3)
+        if remark:
+            warn(remark)
 
     columns = [members[name].repeat(len(times)) for name in over]
-    columns.append(
-        np.tile(times.astype(int) if isinstance(model, Map) else times, count)
-    )
-    columns.extend(np.concatenate(blocks).T)
+    columns += [np.tile(times, count), *np.concatenate(blocks).T]
     return pd.DataFrame(
         dict(zip([*labels, "time", *system.names], columns, strict=True))
     )
@@ -142,17 +129,12 @@ def _members(model: Model, over: Mapping[str, Any], rows_each: int) -> np.ndarra
         raise ValueError("over needs a list of one or more numbers for each name")
     grid = np.meshgrid(*axes, indexing="ij")
     members = np.rec.fromarrays(grid, [(name, float) for name in over]).ravel()
-    if type(model).__post_init__ is Model.__post_init__:
-        _check_parameters(model, members)
-    else:  # the model's own checks may not take arrays
-        for member in members:
-            _check_parameters(model, member)
+    # Checks that a model adds for itself may not take arrays.
+    at_once = type(model).__post_init__ is Model.__post_init__
+    for some in [members] if at_once else members:
+        if values := among(some, fields):
+            replace(model, **values)  # type: ignore[type-var]
     return members
-
-
-def _check_parameters(model: Model, members: Any) -> None:
-    if values := among(members, parameters(model)):
-        replace(model, **values)  # type: ignore[type-var]
 
 
 def _empty_catch(job: Job, members: np.ndarray, rows: Array) -> str:
@@ -165,18 +147,12 @@ def _empty_catch(job: Job, members: np.ndarray, rows: Array) -> str:
     return ""
 
 
-def _stale(job: Job, scanned: Iterable[str]) -> str:
-    """A remark if a total or the rule reads the old value of a scanned name."""
-    model, totals, rule = job.system.model, job.system.totals, job.system.rule
-    t, x = job.times[0], nonzero_or(job.start, 1)
-    u = np.ones(len(model.controls))
-    calls: list[Any] = [(f"the total {k!r}", f, (t, x, u)) for k, f in totals.items()]
-    calls += [("the rule", rule.function, (t, x))] if rule else []
+def _warn_if_stale(job: Job, scanned: Iterable[str]) -> None:
+    """Warn if a total or the rule reads the old value of a scanned name."""
+    model, rule = job.system.model, job.system.rule
+    point = job.times[0], nonzero_or(job.start, 1), np.ones(len(model.controls))
     varied = [name for name in parameters(model) if name in scanned]
-    for name, function, point in calls:
-        if parameter := stale_parameter(function, point, model, varied):
-            return (
-                f"over: {name} reads the old value of {parameter}. To see the "
-                "scanned one, it must be a method of the model"
-            )
-    return ""
+    for name, total in job.system.totals.items():
+        warn_if_stale(f"over: the total {name!r}", total, point, model, varied)
+    if rule:
+        warn_if_stale("over: the rule", rule.function, point[:2], model, varied)

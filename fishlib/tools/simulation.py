@@ -1,6 +1,5 @@
 """Simulate one model."""
 
-import warnings
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fishlib.core.arguments import Array
+from fishlib.core.calls import running, warn
 from fishlib.core.model import (
     Map,
     Model,
@@ -17,12 +17,11 @@ from fishlib.core.model import (
     populations,
 )
 from fishlib.core.schedules import output_times
-from fishlib.numerics.interrupts import interruptible
 from fishlib.numerics.stepping.system import System, Totals, named_totals
 from fishlib.numerics.stepping.trajectory import trajectory
 
 
-@interruptible()
+@running("simulate")
 def simulate(
     model: Model, start: Any, times: Any, control: Any = None, *, totals: Totals = ()
 ) -> pd.DataFrame:
@@ -86,9 +85,8 @@ def simulate(
     system = System(model, named_totals(model, totals), control)
     rows = trajectory(system, check_state(model, start, "start"), times)
     if remark := empty_catch(system, times, rows):
-        warnings.warn(remark, stacklevel=3)
-    clock = times.astype(int) if isinstance(model, Map) else times
-    return pd.DataFrame(rows, pd.Index(clock, name="time"), system.names)
+        warn(remark)
+    return pd.DataFrame(rows, pd.Index(times, name="time"), system.names)
 
 
 def ran_out(model: Model, rows: Array) -> Any:
@@ -113,7 +111,7 @@ def empty_catch(system: System, times: Array, rows: Array) -> str:
         is_finale = isinstance(model, Map) and t == times[-1] == piece.start + 1
         if not gone.any() or not piece.fixed or is_finale:
             continue
-        with np.errstate(all="ignore"), suppress(Exception):  # it is only a remark
+        with suppress(Exception):  # it is only a remark
             fished = system.rates(t, y, u := piece.at(t))
             idle = replace(system, control=None).rates(t, y, 0 * u)
             counting = np.flatnonzero(fished[n:] > idle[n:])

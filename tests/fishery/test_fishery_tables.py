@@ -5,9 +5,11 @@ import pandas as pd
 import pytest
 
 import fishlib as fl
-from fishlib.fishery.assessment.headings import choose
+from fishlib.core.calls import running
+from fishlib.fishery.assessment import headings
 
 TABLE = fl.load_data("simulated_fishery").set_axis(["year", "catch", "effort"], axis=1)
+choose = running("choose")(headings.choose)
 
 
 def headed(*names):
@@ -66,8 +68,8 @@ OTHER = {
 }
 
 
-def cases(headings):
-    return [(role, name) for role in headings for name in headings[role].split(", ")]
+def cases(listed):
+    return [(role, name) for role in listed for name in listed[role].split(", ")]
 
 
 def beside(role, heading, *others):
@@ -88,6 +90,7 @@ def test_a_wordy_heading_is_taken_only_if_nothing_else_could_be_meant(role, head
         choose(beside(role, heading, "tonnes"), {})
 
 
+@pytest.mark.filterwarnings("ignore:.*discards in")
 @pytest.mark.parametrize(("role", "heading"), cases(OTHER))
 def test_a_heading_that_means_something_else_is_never_taken(role, heading):
     with pytest.raises(ValueError, match=f"no columns look like.*{role}="):
@@ -248,3 +251,48 @@ def test_the_other_saved_files(shared):
     assert both.estimates.low.msy < CLEAN[0] < both.estimates.high.msy
     with pytest.warns(fl.IdentifiabilityWarning, match="first_share"):
         fit_saved(shared, "depleted-start.csv")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("blank", [np.nan, None, pd.NA, "", " "])
+@pytest.mark.parametrize("name", ["cpue", "Survey index", "landings", "Discards", "yr"])
+def test_an_empty_column_is_as_good_as_absent(name, blank):
+    fitted = fl.fit_fishery(TABLE.assign(**{name: blank}))
+    assert fitted.columns == {"year": "year", "catch": "catch", "effort": "effort"}
+    assert fitted.path["index"].tolist() == pytest.approx(TABLE.catch / TABLE.effort)
+
+
+def test_an_empty_column_in_a_file(tmp_path):
+    TABLE.assign(cpue="n/a").to_csv(tmp_path / "log.csv", index=False)
+    table = fl.read_table(tmp_path / "log.csv")
+    assert fl.fit_fishery(table).sigma == pytest.approx(0.0983409)
+    with pytest.raises(ValueError, match=r"five or more years.*'cpue'.*effort="):
+        fl.fit_fishery(table, index="cpue")
+    with pytest.raises(ValueError, match="Empty ones do not count"):
+        fl.fit_fishery(table.drop(columns="effort"))
+
+
+@pytest.mark.parametrize("catch", ["Landings", "Total landings (t)", "Catch"])
+@pytest.mark.parametrize("name", ["Discards", "discarded_t", "Discard rate (%)"])
+def test_discards_that_are_left_out_draw_a_warning(catch, name):
+    table = TABLE.rename(columns={"catch": catch}).assign(**{name: 5.0})
+    with pytest.warns(UserWarning, match="discards in .* were left out") as caught:
+        fitted = fl.fit_fishery(table)
+    assert [w.filename for w in caught] == [__file__]
+    assert fitted.path.catch.tolist() == TABLE.catch.tolist()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("catch", "discards", "named"),
+    [
+        ("Landings", 5, {"catch": "Landings"}),
+        ("Landings", 0, {}),
+        ("Catch incl. discards", 5, {}),
+        ("Landings + discards", 5, {}),
+        ("Total catch", 5, {}),
+    ],
+)
+def test_discards_that_are_counted_or_set_aside_draw_none(catch, discards, named):
+    table = TABLE.rename(columns={"catch": catch}).assign(Discards=discards)
+    assert fl.fit_fishery(table, **named).columns["catch"] == catch

@@ -239,7 +239,7 @@ def test_a_bad_option_is_named(option):
 
 
 def test_a_solver_that_fails_raises(monkeypatch):
-    monkeypatch.setitem(likelihood.IPOPT, "max_iter", 1)
+    monkeypatch.setitem(likelihood.IPOPT, "ipopt.max_iter", 1)
     with pytest.raises(fl.ConvergenceError, match="process_error"):
         fl.fit_fishery(TABLE, process_error=0.1)
 

@@ -13,16 +13,6 @@ pytestmark = pytest.mark.filterwarnings("error")
 BODY = "1990,5,7,12,0.5\n1991,6,8,14,0.4\n"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "table.csv"
-        path.write_text(content, "utf-8")
-        return read_table(path, **options)
-
-    return read
-
-
 def contents(table):
     return {name: [None if pd.isna(v) else v for v in table[name]] for name in table}
 

@@ -21,16 +21,6 @@ TABLE = pd.DataFrame(
 
 
 @pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "table.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(path, **options)
-
-    return read
-
-
-@pytest.fixture
 def workbook(tmp_path):
     def workbook(**sheets):
         book = openpyxl.Workbook()
@@ -216,10 +206,10 @@ def test_size_limits(read, tmp_path, monkeypatch):
     monkeypatch.setattr("fishlib.fishery.tables.headings.MAX_CELLS", 8)
     with pytest.raises(ValueError, match="limit of 1 MB"):
         read("1,2\n" * 300_000)
-    with pytest.raises(ValueError, match="limit of 8 cells"):
+    with pytest.raises(ValueError, match="9 cells; the limit is 8"):
         read(CLEAN)
     with zipfile.ZipFile(tmp_path / "big.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("xl/sharedStrings.xml", " " * 1_100_000)
+        archive.writestr("xl/worksheets/sheet1.xml", " " * 1_100_000)
     with pytest.raises(ValueError, match="limit of 1 MB unpacked"):
         read_table(tmp_path / "big.xlsx")
 

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from examples import flow
 from numpy.testing import assert_allclose
+from scipy.interpolate import PchipInterpolator, interp1d
 
 import fishlib as fl
 from fishlib.numerics import clock
@@ -277,3 +278,52 @@ def test_endless_switching_is_refused(monkeypatch):
     monkeypatch.setattr(clock, "MAX_MOMENTS", 50)
     with pytest.raises(fl.ConvergenceError, match="switches over 50 times"):
         fl.simulate(spill(SEASONS["named"])(), [1], HORIZON)
+
+
+UNREADABLE = {
+    "float": lambda t: 1.0 * (50 < float(t) < 50.001),
+    "fmod": lambda t: 1.0 * (50 < math.fmod(t, 80) < 50.001),
+    "spline": PchipInterpolator([0, 50, 50.001, 50.002, 100], [0, 0, 1, 0, 0]),
+    "steps": interp1d([0, 50, 50.001, 101], [0, 1, 0, 0], "previous"),
+}
+
+
+@pytest.mark.parametrize("name", UNREADABLE)
+def test_time_that_cannot_be_read_draws_one_warning(name):
+    shape = UNREADABLE[name]
+    model = flow(lambda t, x, u: -shape(t) * x)
+    steered = flow(lambda t, x, u: -u * x, controls=("u",))
+    for call in [
+        lambda: fl.simulate(model, [1], [0, 100]),
+        lambda: fl.simulate(steered, [1], [0, 100], shape),
+        lambda: fl.scan(model, [1], [0, 100], over={"x": [1, 2]}),
+    ]:
+        with pytest.warns(RuntimeWarning, match="cannot be read.*fl.Steps") as caught:
+            call()
+        assert [w.filename for w in caught] == [__file__]
+
+
+def filled_in(t, x, u):
+    rates = np.zeros(1)
+    rates[0] = -t / 2 * x[0]
+    return rates
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("rhs", "control", "loss"),
+    [
+        (lambda t, x, u: -math.sin(t) * x, 0, 1 - math.cos(2)),
+        (lambda t, x, u: -math.exp(-t) * x, 0, 1 - math.exp(-2)),
+        (lambda t, x, u: -float(np.interp(t, [0, 2], [0, 1])) * x, 0, 1),
+        (lambda t, x, u: [-float(x[0])], 0, 2),
+        (lambda t, x, u: -x + 0 * math.sqrt(2 - x[0]), 0, 2),  # fails for a large stock
+        (lambda t, x, u: -[1, 3, 3][int(t)] * x, 0, 4),
+        (filled_in, 0, 1),
+        (lambda t, x, u: -u * x, fl.Rule(lambda t, x: t / 2), 1),
+        (lambda t, x, u: -u * x, lambda t: t / 2, 1),
+    ],
+)
+def test_ordinary_uses_of_time_draw_none(rhs, control, loss):
+    path = fl.simulate(flow(rhs, controls=("u",)), [1], [0, 2], control)
+    assert path.x[2] == pytest.approx(math.exp(-loss))

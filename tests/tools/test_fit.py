@@ -227,7 +227,7 @@ def test_equations_that_give_no_number():
         ({"observations": GROWTH.reset_index()}, "set_index"),
         ({"observations": GROWTH[:2]}, "2 observations cannot give 3 unknowns"),
         ({"observations": GROWTH * np.nan}, "two or more times"),
-        ({"observations": -GROWTH}, "population x is negative"),
+        ({"observations": -GROWTH}, "column 'x' cannot be negative"),
         ({"observations": GROWTH * np.inf}, "finite"),
         ({"observations": GROWTH.assign(x="many")}, "column 'x' must be numeric"),
         ({"observations": GROWTH.set_axis(pd.date_range("2000", periods=21))}, "dates"),

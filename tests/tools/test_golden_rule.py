@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from control_problems import clark, depensation, ladino, one_stock, shalsh
-from examples import mapping
+from examples import flow, mapping
 from pytest import approx
 from scipy.optimize import minimize_scalar
 
@@ -111,3 +111,48 @@ def test_a_marginal_utility_that_is_tiny_in_large_units(capacity, aversion):
     catch = 0.5 * 0.45 * 0.55 * capacity
     exact = [0.45 * capacity, catch, catch**-aversion]
     assert fl.golden_rule(problem).tolist() == approx(exact, rel=1e-8, abs=0)
+
+
+def fleet(discount, boats=100, order=(0, 1), unit=1, per_boat=2, kind=flow):
+    """Effort is boats times days. Each boat has a cost, so it should fish every day."""
+
+    def rhs(t, x, u):
+        change = 0.5 * x * (1 - x / 100 / unit) - 1e-4 * u[0] * u[1] * x
+        return change + x * (kind is mapping)
+
+    def rent(t, x, u):
+        return (1e-3 * x[0] / unit - 0.01) * u[0] * u[1] - per_boat * u[order[0]]
+
+    model = kind(rhs, controls=tuple(np.take(["boats", "days"], order).tolist()))
+    bounds = {"boats": (0, boats), "days": (0, 200)}
+    return fl.Problem(model, [100 * unit], 50, rent, bounds, discount)
+
+
+@pytest.mark.filterwarnings(
+    "ignore:.*staying earns 1669"
+)  # a map does better in pulses
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "change",
+    [{}, {"order": (1, 0)}, {"boats": None}, {"unit": 1e6}, {"kind": mapping}],
+)
+@pytest.mark.parametrize(
+    ("discount", "stock", "boats"), [(0, 60, 10), (0.05, 56.76175, 10.80956)]
+)
+def test_two_controls_that_multiply(change, discount, stock, boats):
+    rule = fl.golden_rule(fleet(discount, **change))
+    assert rule.x / change.get("unit", 1) == approx(stock)
+    assert [rule.boats, rule.days] == approx([boats, 200])
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("discount", [0, 0.05])
+def test_two_controls_that_multiply_may_both_be_on_a_bound(discount):
+    assert fl.golden_rule(fleet(discount, boats=5)).tolist()[:3] == approx([80, 5, 200])
+    idle = fl.golden_rule(fleet(discount, per_boat=30))
+    assert [idle.x, idle.boats] == approx([100, 0])
+
+
+def test_when_only_the_product_matters_any_pair_with_that_product_will_do():
+    rule = fl.golden_rule(fleet(0, per_boat=0))
+    assert [rule.x, rule.boats * rule.days] == approx([55, 2250])

@@ -110,7 +110,7 @@ def test_bad_rates_are_named(fertility, survival, name):
         ([1, 2], "square matrix"),
         ([[1, 2], [3]], "must be numeric"),
         (np.array([[1j]]), "must be numeric"),
-        ([[1, -1], [1, 1]], "zero or more"),
+        ([[1, -1], [1, 1]], r"negative.*\[0, 1\]"),
         ([[np.nan]], "NaN"),
         (leslie([0, 0, 5], [0.5, 0]), "dies out"),
         (np.eye(2), "depend on the start"),

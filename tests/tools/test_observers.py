@@ -95,7 +95,7 @@ def test_two_measurements(poles):
 
 
 def test_an_unobservable_measurement_is_refused():
-    with pytest.raises(ValueError, match=r"unobservable.*1 of its 2"):
+    with pytest.raises(ValueError, match=r"unobservable.*rank 1, but there are 2"):
         fl.observer_gain(APART, [1, 0], [-3, -4])
 
 
@@ -121,8 +121,8 @@ def test_a_gain_that_misses_its_poles_is_not_returned():
         (lambda: fl.observer_gain(APART, [1, 1], [-3]), "poles needs one"),
         (lambda: fl.observer_gain(APART, [1, 1], [-3, np.nan]), "poles holds a NaN"),
         (lambda: fl.observer_gain(APART, [1, 1], "fast"), "poles must be numeric"),
-        (lambda: fl.observer_gain(APART, [1, 1], [-3, -1j]), "poles: each complex"),
-        (lambda: fl.observer_gain(APART, [1, 1], [-3, -3]), "poles: one repeats"),
+        (lambda: fl.observer_gain(APART, [1, 1], [-3, -1j]), "poles.*its conjugate"),
+        (lambda: fl.observer_gain(APART, [1, 1], [-3, -3]), "poles.*none repeats"),
     ],
 )
 def test_bad_arguments_are_named(call, message):

@@ -1,5 +1,7 @@
 """Maps with several states, where each choice of the years to fish is its own peak."""
 
+import warnings
+
 import numpy as np
 import pytest
 from examples import mapping
@@ -79,3 +81,17 @@ def test_no_maximum_is_invented(windfall, most):
     )
     with pytest.raises(fl.ConvergenceError, match="maximum"):
         fl.optimize(problem)
+
+
+@pytest.mark.slow
+def test_plans_that_end_close_together_draw_a_warning():
+    problem, attainable = age_classes(34)
+    with pytest.warns(UserWarning, match="close together.*did not try may earn"):
+        assert fl.optimize(problem).value < attainable  # so the doubt is a real one
+
+
+def test_a_map_with_one_peak_draws_none():
+    model = two_stocks(lambda t, x, u: 2 * x * (1 - u) / (1 + x * (1 - u)))
+    problem = fl.Problem(model, [1, 2], 9, lambda t, x, u: np.log(u * x).sum(), (0, 1))
+    with warnings.catch_warnings(action="error"):
+        assert fl.optimize(problem).other_peaks == ()

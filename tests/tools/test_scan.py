@@ -11,7 +11,6 @@ import fishlib as fl
 from fishlib.models.schaefer import Schaefer
 from fishlib.numerics.stepping import members
 from fishlib.numerics.stepping.stack import Stack
-from fishlib.tools import scanning
 
 
 def assert_same_as_alone(model, start, times, control, over, totals=(), every=1):
@@ -168,14 +167,6 @@ def test_a_map_with_checks_of_its_own():
         fl.scan(Ricker(), [0.1], 20, over={"r": [1, 6]})
 
 
-def test_only_a_long_scan_shows_progress(capsys, monkeypatch):
-    fl.scan(Quota(), [100], 1, over={"m": [1, 2]})
-    assert capsys.readouterr().err == ""
-    monkeypatch.setattr(scanning, "QUIET_SECONDS", 0)
-    fl.scan(Quota(), [100], 1, over={"m": [1, 2]})
-    assert "scan:" in capsys.readouterr().err
-
-
 @pytest.mark.parametrize(
     ("over", "message"),
     [
@@ -194,12 +185,13 @@ def test_bad_scans_are_refused(over, message):
 
 
 @pytest.mark.parametrize(
-    ("rate", "advice"), [(math.exp, "np.exp"), (lambda x: max(x, 0), "np.where")]
+    ("rate", "end"),
+    [(math.exp, -math.log(0.1 + 1 / math.e)), (lambda x: max(x, 0), math.exp(-0.1))],
 )
-def test_code_for_plain_numbers_is_explained(rate, advice):
+def test_code_for_plain_numbers_is_run_member_by_member(rate, end):
     class Scalar(Quota):
         def rhs(self, t, x, u):
             return [-rate(x[0])]
 
-    with pytest.raises(ValueError, match=advice):
-        fl.scan(Scalar(), [1], 1, over={"m": [1, 2]})
+    runs = fl.scan(Scalar(), [1], [0, 0.1], over={"m": [1, 2]})
+    assert runs.x[1::2].tolist() == pytest.approx([end, end])

@@ -80,9 +80,11 @@ def test_scenarios_of_a_model_that_needs_plain_parameters():
 
 def test_a_change_that_the_payoff_cannot_see_is_reported():
     model = Schaefer()
-    problem = fl.Problem(model, [50], 5, lambda *now: model.rent(*now), (0, 100))
+    problem = fl.Problem(
+        model, [50], 5, lambda t, x, u: (x[0] / 10 - 2) * u[0], (0, 100)
+    )
     with pytest.warns(UserWarning, match="changes: price has no effect"):
-        fl.scenarios(problem, [{"price": 20, "r": 0.4}])
+        fl.scenarios(problem, [{"price": 10}, {"price": 20, "r": 0.4}])
 
 
 MODEL = Schaefer()

@@ -81,7 +81,6 @@ class Histories:
         return np.transpose(columns).reshape(-1, len(columns))
 
 
-@np.errstate(all="ignore")  # extinct stocks overflow, and have no logarithm
 def solve(record: Record, share: float) -> Assessment:
     """The best fit, and the outline of the region of acceptable fits."""
 

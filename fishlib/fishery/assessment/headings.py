@@ -7,12 +7,12 @@ strange word is taken only if no other column could be meant, and then with a wa
 """
 
 import re
-import warnings
 from typing import Any
 
 import pandas as pd
 
 from fishlib.core.arguments import known
+from fishlib.core.calls import warn
 from fishlib.fishery.tables.headings import FLAGS
 from fishlib.fishery.tables.numbers import opening_years
 
@@ -67,6 +67,9 @@ SOMETHING_ELSE = (
     r"|^year (index|cpue|survey)|(index|cpue|survey) year"  # when an index was taken
     rf"|(catch|landing|index|survey) ({WORK}|{TIME})$"  # how long or how often it was
 )
+#: Fish that are caught and not landed, and a catch that counts them already.
+DISCARDS = r"(?i)discard|descarte|rejets?\b"
+WITH_DISCARDS = r"(?i)(incl\w*|with|and|plus|\+)[\W_]*discard|total[\W_]*catch"
 CALENDAR = 1800, 2200  # a column that counts up between these is the year
 
 
@@ -85,13 +88,16 @@ def choose(table: pd.DataFrame, named: dict[str, Any]) -> dict[str, list]:
         raise ValueError(f"columns: one column is named twice in {taken}")
 
     full = {name: table.attrs.get("headings", {}).get(name, name) for name in table}
-    rest = {name: _read(full[name]) for name in table if name not in taken}
+    filled = [
+        name for name in table if any(table[name].dropna().map(str).map(str.strip))
+    ]
+    rest = {name: _read(full[name]) for name in filled or table if name not in taken}
     # The corner above the years often holds a title, which is no part of their heading.
     rest |= {name: ("year", []) for name in rest if _read(name)[0] == "year"}
     years = {name: opening_years(table[name]) for name in rest}
     counters = [name for name in rest if _counts_rows(years[name])]
     dated = [name for name in counters if years[name].between(*CALENDAR).all()]
-    numeric = table.select_dtypes("number").dropna(axis=1, how="all")
+    numeric = table.select_dtypes("number")
     unexplained = [
         name for name in numeric if rest.get(name) == ("", []) and name not in counters
     ]
@@ -116,20 +122,28 @@ def choose(table: pd.DataFrame, named: dict[str, Any]) -> dict[str, list]:
             raise ValueError(
                 f"table: {len(found) or 'no'} columns look like the "
                 f"{role.replace('effort', 'index or the effort')}; pass {option} "
-                f"with one of {found or list(rest)}{several}"
+                f"with one of {found or list(rest)}{several}. Empty ones do not count"
                 + (f". The file's headings in full are {longer}" if longer else "")
             )
         if role != "year" and (strange := rest[found[0]][1]):
             doubt = f"table: the heading {full[found[0]]!r} may not mean the {role}"
             if rivals:
                 raise ValueError(f"{doubt}; pass {option} with one of {found + rivals}")
-            warnings.warn(
+            warn(
                 f"{doubt}, as it says {' '.join(strange)!r}. No other column could, so "
                 f"it is used; pass {role}={found if found[1:] else found[0]!r} if that "
-                "is right",
-                stacklevel=3,
+                "is right"
             )
         chosen[role] = found
+    (catch,) = chosen["catch"]
+    if catch in rest and not re.search(WITH_DISCARDS, str(full[catch])):
+        for name in numeric.columns[numeric.any()]:
+            if re.search(DISCARDS, str(full[name])):
+                warn(
+                    f"table: the catch is {catch!r} alone, so the discards in {name!r} "
+                    "were left out. If those fish die, add them to the catch. To leave "
+                    f"them out with no warning, pass catch={catch!r}"
+                )
     return {role: chosen[role] for role in roles}
 
 

@@ -12,7 +12,7 @@ import casadi as ca
 import numpy as np
 
 from fishlib.core.arguments import Array
-from fishlib.core.errors import ConvergenceError
+from fishlib.core.calls import ConvergenceError
 from fishlib.fishery.assessment.record import EMPTIEST, RATES, SHARES, Record
 from fishlib.numerics import ipopt
 
@@ -24,11 +24,11 @@ SIGMA_SPREAD = 0.5
 #: The places of the logarithms in a fit. Each index's q follows from FIRST_Q on.
 R, K, SHARE, LAST, FIRST_Q = range(5)
 IPOPT = {
-    "tol": 1e-6,
-    "max_iter": 200,  # four times what most solves need
-    "mu_init": 1e-3,  # this and the next two keep a start that lies on a limit
-    "bound_push": 1e-6,
-    "bound_frac": 1e-6,
+    "ipopt.tol": 1e-6,
+    "ipopt.max_iter": 200,  # four times what most solves need
+    "ipopt.mu_init": 1e-3,  # this and the next two keep a start that lies on a limit
+    "ipopt.bound_push": 1e-6,
+    "ipopt.bound_frac": 1e-6,
 }
 
 
@@ -97,8 +97,7 @@ class Likelihood:
             # Even with no ceiling, the deviance as a constraint would slow IPOPT.
             "g": ca.vertcat(equations, (1 - weight) * deviance),
         }
-        options = {f"ipopt.{name}": value for name, value in IPOPT.items()}
-        self.solver = ipopt.solver(programme, options)
+        self.solver = ipopt.solver(programme, IPOPT)
         self.zeros = np.zeros(equations.numel())
         self.limits = np.full((unknowns.numel(), 2), [-np.inf, np.inf])
         shares = SHARES if share is None else (share, share)

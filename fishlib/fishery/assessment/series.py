@@ -1,10 +1,9 @@
 """The checked series of a fishery, from the chosen columns of its table."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
+from fishlib.core.calls import warn
 from fishlib.fishery.tables.headings import FLAGS
 from fishlib.fishery.tables.numbers import opening_years
 from fishlib.fishery.tables.reader import how_to_pick
@@ -43,7 +42,11 @@ def by_year(table: pd.DataFrame, columns: dict[str, list]) -> pd.DataFrame:
     )
     counts = indices.count()
     if counts.sum() < len(counts) + SPARE_YEARS or not catches.any():
-        raise ValueError("table needs some catch, and an index in five or more years")
+        raise ValueError(
+            "table needs some catch, and an index in five or more years, but the "
+            f"columns {catch + measures} do not give that: name others with catch=, "
+            "index= or effort="
+        )
     if counts.min() < 2:
         raise ValueError(f"table: index {counts.idxmin()!r} needs two or more years")
     _warn_of_flagged_zeros(table.loc[catches.index[catches == 0]], catch[0])
@@ -56,12 +59,11 @@ def _warn_of_flagged_zeros(zeros: pd.DataFrame, catch: str) -> None:
         match = FLAGS.fullmatch(str(name))
         flags = zeros[name][zeros[name].notna() & (zeros[name] != "")]
         if match and len(flags) and (match[1] == catch or match[1] not in zeros):
-            warnings.warn(
+            warn(
                 f"table: the catch is 0 with the flag {flags.iloc[0]!r} in "
                 f"{_listing(flags.index)}. That may mean 'not known', but it is fitted "
                 "as no catch. Enter an estimate, or begin after those years; if the "
-                f"zeros are real, drop the column {name!r}",
-                stacklevel=4,
+                f"zeros are real, drop the column {name!r}"
             )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fishlib.core.arguments import Array
-from fishlib.core.errors import ConvergenceError
+from fishlib.core.calls import ConvergenceError
 from fishlib.fishery.assessment import exact_growth
 from fishlib.fishery.assessment.likelihood import (
     FINEST_SIGMA,
@@ -15,7 +15,6 @@ from fishlib.fishery.assessment.likelihood import (
     R,
 )
 from fishlib.fishery.assessment.record import RATES, Assessment, Record
-from fishlib.numerics.interrupts import interruptible
 
 #: The profile's values of log r, closer together where real stocks are.
 PROFILE = np.log([RATES[0], 0.01, 0.03, *np.geomspace(0.06, RATES[1], 13)])
@@ -31,7 +30,6 @@ FAILURE = (
 )
 
 
-@interruptible()
 def solve(record: Record, share: float | None, error: float) -> Assessment:
     """The best fit, and the acceptable fits that go furthest in each quantity."""
     likelihood = Likelihood(record, share, error)
@@ -101,7 +99,6 @@ def _end(
     raise ConvergenceError(FAILURE)
 
 
-@np.errstate(all="ignore")
 def _without_shocks(record: Record, log_r: Array, share: float | None) -> Array:
     """A start: the best history on a grid of r and the first share."""
     pairs = np.meshgrid(log_r, FIRST_SHARES if share is None else share)

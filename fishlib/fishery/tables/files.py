@@ -6,6 +6,7 @@ import io
 import re
 import unicodedata
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 MAX_CELLS = 5_000_000
@@ -47,9 +48,12 @@ class Row(NamedTuple):
         return self.cells[position] if 0 <= position < len(self.cells) else ""
 
 
-def decode(data: bytes, encoding: str | None) -> str:
-    """The text of a file, with every line ending turned into a newline."""
-    encoding = encoding or _detect_encoding(data)
+def decode(data: bytes, encoding: str | None, charset: str = "") -> str:
+    """The text of a file, with every line ending turned into a newline.
+
+    Servers often name a wrong ``charset``, so it only takes the place of a guess.
+    """
+    encoding = encoding or _detect_encoding(data, charset)
     try:
         text = data.decode(encoding)
     except LookupError:
@@ -66,7 +70,7 @@ def decode(data: bytes, encoding: str | None) -> str:
     return text.lstrip("\ufeff")
 
 
-def _detect_encoding(data: bytes) -> str:
+def _detect_encoding(data: bytes, charset: str) -> str:
     for mark, encoding in _BOMS.items():
         if data.startswith(mark):
             return encoding
@@ -76,11 +80,12 @@ def _detect_encoding(data: bytes) -> str:
         return "utf-16-be" if even > odd else "utf-16-le"
     if _CONTROL.search(data.decode("latin-1").rstrip("\x1a\x00")):
         return "latin-1"  # decodes anything, so the file is reported as binary
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        return _code_page(data)
-    return "utf-8"
+    # As in a browser, Latin-1 stands for the code page that extends it.
+    for encoding in "utf-8", "cp1252" if charset == "iso-8859-1" else charset:
+        with suppress(LookupError, ValueError):
+            data.decode(encoding)
+            return encoding
+    return _code_page(data)
 
 
 def _code_page(data: bytes) -> str:

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from itertools import pairwise, takewhile, zip_longest
 
+from fishlib.core.arguments import within_limit
 from fishlib.fishery.tables.files import MAX_CELLS, Row
 from fishlib.fishery.tables.layout import YEAR, column_name, is_row_of_names, names_of
 from fishlib.fishery.tables.numbers import is_missing, is_number
@@ -84,8 +85,7 @@ def positions(head: Row, rows: list[Row]) -> tuple[dict[str, int], list[str]]:
     flags = []
     counts = Counter(names_of(head))
     width = max(len(row.cells) for row in [head, *rows])
-    if width * len(rows) > MAX_CELLS:
-        raise ValueError(f"the table is over the limit of {MAX_CELLS:,} cells")
+    within_limit(width * len(rows), MAX_CELLS, "the table", "cells")
     names = [column_name(head.at(j)) for j in range(-1, width)]
     for j, (left, name) in enumerate(pairwise(names)):
         cells = [row.at(j) for row in rows]

@@ -4,7 +4,9 @@ import math
 import re
 from itertools import islice, pairwise
 
-from fishlib.fishery.tables.files import Cell, Row, split
+from fishlib.core.arguments import within_limit
+from fishlib.core.calls import warn
+from fishlib.fishery.tables.files import MAX_CELLS, Cell, Row, split
 from fishlib.fishery.tables.numbers import (
     ERROR_CELL,
     as_text,
@@ -23,6 +25,7 @@ _TOTAL = re.compile(r"(?i)(grand )?(totals?|totale|sum|suma|summe|mean|average)\
 _FIGURE = re.compile(r"[-+−<>~]?[.,]?\d")
 _A_YEAR = re.compile(r"(18|19|20)\d\d")
 _UNIT = re.compile(r"[(\[].*[)\]]|-?")
+_SAMPLE, _SAMPLE_ROWS = 200_000, 300  # the characters and rows that show the layout
 _PREAMBLE = 10  # the most lines of codes that are looked for above the data
 
 
@@ -38,10 +41,10 @@ def names_of(row: Row) -> list[str]:
 
 def find_separator(text: str, header: int | None) -> str:
     """The separator that puts most numbers under a header, then most columns."""
-    sample = (text.split("\n", header - 1)[-1] if header else text)[:200_000]
+    sample = (text.split("\n", header - 1)[-1] if header else text)[:_SAMPLE]
 
     def score(sep: str) -> tuple[int, int]:
-        rows = list(islice(split(sample, sep, strict=False), 300))
+        rows = list(islice(split(sample, sep, strict=False), _SAMPLE_ROWS))
         rows = without_comments(rows, sep, 1 if header else None)
         start = 0 if header and rows else find_header(rows)
         if start is None:
@@ -64,14 +67,24 @@ def find_separator(text: str, header: int | None) -> str:
     return next((sep for sep in "\t;,|" if sep in sample), _ONE_COLUMN)
 
 
+def refuse_too_large(text: str, sep: str) -> None:
+    """Refuse a table by its first rows and a count of its lines, which is quick."""
+    if len(text) < MAX_CELLS:
+        return
+    rows = list(islice(split(text[:_SAMPLE], sep, strict=False), _SAMPLE_ROWS))
+    head = rows[find_header(rows) or 0]
+    below = text.split("\n", head.line)[-1]
+    filled = len(re.findall(r"(?m)^[^\w#\n]*+\w", below))  # and not comments
+    within_limit(filled * len(head.cells), MAX_CELLS, "the table", "cells")
+
+
 def without_comments(rows: list[Row], sep: str, header: int | None) -> list[Row]:
     """The rows that are not ``#`` comments. NumPy writes its header as the last one."""
 
     def is_comment(row: Row) -> bool:
-        first = as_text(row.cells[0])
-        if not first.startswith("#") or is_missing(first) or ERROR_CELL.match(first):
+        if not _has_hash(row):
             return False
-        word = first.lstrip("#")
+        word = as_text(row.cells[0]).lstrip("#")
         return len(row.cells) == 1 or word.startswith(" ") or (sep == " " and not word)
 
     kept = [row for row in rows if row.line == header or not is_comment(row)]
@@ -90,6 +103,33 @@ def without_comments(rows: list[Row], sep: str, header: int | None) -> list[Row]
             width -= not word
         if first and width == data.width:
             return [Row(line, [first, *rest], width), *kept[kept.index(data) :]]
+    return kept
+
+
+def _has_hash(row: Row) -> bool:
+    """Whether a row begins with a ``#`` that is not a spreadsheet's, as in ``#N/A``."""
+    first = as_text(row.cells[0])
+    return first[:1] == "#" and not is_missing(first) and not ERROR_CELL.match(first)
+
+
+def _not_commented_out(rows: list[Row]) -> list[Row]:
+    """The rows of data, less those such as ``#2001,10``.
+
+    In a column of words the ``#`` may belong to a name, as in "#4 buoy". Such a row
+    stays, unless the same name stands in another row without it.
+    """
+    plain = {as_text(row.cells[0]) for row in rows if not _has_hash(row)}
+    keyed = any(map(_FIGURE.match, plain))
+    kept = [
+        row
+        for row in rows
+        if not (_has_hash(row) and (keyed or str(row.cells[0]).lstrip("#") in plain))
+    ]
+    if plain and (doubtful := next(filter(_has_hash, kept), None)):
+        warn(
+            f"line {doubtful.line}: {doubtful.cells[0]!r} is read as data. To leave "
+            "out such a row, put a space after the #, or pass skip="
+        )
     return kept
 
 
@@ -137,7 +177,7 @@ def find_header(rows: list[Row]) -> int | None:
 def data_rows(head: Row, rows: list[Row]) -> list[Row]:
     """The rows under a header, less a row of units and the notes at the foot."""
     names = names_of(head)
-    rows = [row for row in rows if names_of(row) != names]
+    rows = _not_commented_out([row for row in rows if names_of(row) != names])
     if rows and _is_units_row(names, rows[0]):
         rows = rows[1:]
     left = next(i for i, name in enumerate(names) if name)

@@ -2,13 +2,13 @@
 
 import math
 import re
-import warnings
 from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
+from fishlib.core.calls import warn
 from fishlib.fishery.tables.files import UNCOMPUTED, Cell
 
 MISSING = frozenset(
@@ -188,7 +188,7 @@ def _check_words(
     if not usable or 0 < len(slips) < numbers:
         raise ValueError(advice)
     if 1 in Counter(words.values()).values():  # a word that recurs is no accident
-        warnings.warn(f"{advice}. The column is kept as text.", stacklevel=4)
+        warn(f"{advice}. The column is kept as text.")
 
 
 def _proven_marks(

@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections.abc import Iterable
 from itertools import pairwise
 from pathlib import Path
@@ -11,10 +10,19 @@ from typing import Any
 import pandas as pd
 
 from fishlib.core.arguments import number
+from fishlib.core.calls import running, warn
 from fishlib.fishery.tables import files, headings, layout, numbers, sources, workbooks
 from fishlib.fishery.tables.files import Row
 
+#: How a web page begins, after any comments; and XML, RTF and JSON.
+_MARKUP = re.compile(
+    r"(?is)\s*+(<!--.*?-->\s*+)*+(<(!doctype|\?xml|\?php|html|head|body|table|meta|link"
+    r"|title|style|script|div|span|center|pre|br|h\d|p|a(?= href))[\s/>]"
+    r'|\{\\rtf|\[?\s*+\{\s*")'
+)
 
+
+@running("read_table")
 def read_table(
     path: str | os.PathLike[str],
     *,
@@ -139,14 +147,16 @@ def read_table(
     if number(timeout, "timeout") <= 0:
         raise ValueError(f"timeout: expected seconds above zero, not {timeout!r}")
     try:
-        data = sources.load(os.fspath(path), timeout)
+        data, charset = sources.load(os.fspath(path), timeout)
         workbook, content = data.startswith(workbooks.SIGNATURES), ""
         if workbook:
             lines, sep = workbooks.sheet_rows(data, sheet), ""
         elif sheet is not None:
             raise ValueError(f"sheet={sheet!r} was given, but this is not a workbook")
         else:
-            content, sep = _delimited(files.decode(data, encoding), sep, header)
+            content = files.decode(data, encoding, charset)
+            content, sep = _delimited(content, sep, header)
+            layout.refuse_too_large(content, sep)
             lines = list(files.split(content, sep))
         kept = [row for row in lines if row.line not in skipped]
         kept = layout.without_comments(kept, sep, header)
@@ -196,12 +206,10 @@ def _column(option: str, name: str, names: Iterable[str]) -> str:
 
 def _delimited(text: str, sep: str | None, header: int | None) -> tuple[str, str]:
     """The text of a table, and its separator."""
-    if re.match(
-        r"(?i)\s*(<(!doctype|html|table|\?xml)|\{\\rtf|\[?\s*\{\s*\")", text[:99]
-    ):
+    if _MARKUP.match(text):
         raise ValueError(
-            "this is markup or JSON, not a table; save it as CSV or xlsx, or give the "
-            "web address of the raw file and not of a page that shows it"
+            "this is a web page, other markup or JSON, not a table; save it as CSV or "
+            "xlsx, or give the web address of the raw file and not of a page showing it"
         )
     if declared := re.match(r'(?i)"?sep=(.)"?[;,\t ]*(?=\n)', text):
         sep, text = sep or declared[1], text[declared.end() :]
@@ -272,7 +280,7 @@ def _aligned(head: Row, rows: list[Row], text: str, sep: str) -> Row:
                 message = (
                     "each row has one cell too many: the first is taken as its name"
                 )
-                warnings.warn(message, stacklevel=3)
+                warn(message)
             return Row(head.line, ["", *head.cells], head.width + 1)
     if sep == ",":
         _refuse_split_thousands(rows)
@@ -301,16 +309,12 @@ def _by_year(
     if years.isna().any():
         where = place(name, int(years.isna().argmax()))
         raise ValueError(f"{where}: the year is missing; fill it in, {advice}")
-    repeated = years[years.duplicated()].unique()
-    if len(repeated):
-        listing = ", ".join(
-            f"{numbers.as_text(value)} "
-            f"({'; '.join(place(name, i) for i in years.index[years == value][:3])})"
-            for value in repeated[:10]
-        )
-        more = f" and {len(repeated) - 10} more" if len(repeated) > 10 else ""
+    if years.duplicated().any():
+        first = years[years.duplicated()].iloc[0]
+        places = "; ".join(place(name, i) for i in years.index[years == first][:3])
         raise ValueError(
-            f"years repeat: duplicate years {listing}{more}; keep one of each, "
+            f"years repeat: {years.duplicated().sum()} duplicate, starting with "
+            f"{numbers.as_text(first)} ({places}); keep one of each, "
             f"{advice}. {how_to_pick(frame, years)}"
         )
     if not pd.api.types.is_numeric_dtype(years):

@@ -41,8 +41,7 @@ def _read_workbook(data: bytes) -> dict[str, tuple[bool, list[Row]]]:
         parts = zipfile.ZipFile(io.BytesIO(data)).infolist()
         if sum(part.file_size for part in parts) > MAX_UNPACKED_MB * 10**6:
             raise OverflowError(f"{MAX_UNPACKED_MB} MB unpacked")
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # about formatting
+        with warnings.catch_warnings(action="ignore"):  # they are about formatting
             values, formulas = (
                 load_workbook(io.BytesIO(data), read_only=True, data_only=computed)
                 for computed in (True, False)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishlib.core.arguments import Array
-from fishlib.core.errors import ConvergenceError
+from fishlib.core.calls import ConvergenceError
 from fishlib.core.model import scalar
 from fishlib.core.problem import Problem, Solution, decay
 from fishlib.core.schedules import ROWS, subdivided
@@ -30,9 +30,9 @@ ROUNDING, LEAST_GAP = 1e-14, 1e-12  # of a time: what is the same, and clearly i
 FORGETS = 1e-9  # stands for an eigenvalue of zero, where a map forgets its state
 
 
-def instability(e: Equations, leg: Leg, plan: Plan) -> float:
+def instability(e: Equations, plan: Plan) -> float:
     """Roughly, the logarithm of the most that an error in the state can grow."""
-    roots = e.eigenvalues(leg, plan.times[:-1], plan.x[:, :, 0], plan.u[:, :, 0])
+    roots = e.eigenvalues(plan.times[:-1], plan.x[:, :, 0], plan.u[:, :, 0])
     rates = np.log(np.abs(roots) + FORGETS) if e.discrete else roots.real
     growth = np.r_[0, np.cumsum(rates.max(axis=1) * np.diff(plan.times))]
     return (growth - np.minimum.accumulate(growth)).max()
@@ -43,7 +43,7 @@ def responsiveness(e: Equations, leg: Leg, plan: Plan) -> float:
 
     def payoffs(factor: float) -> Array:
         x, u, times = factor * plan.x, factor * plan.u[:, :, 0], plan.times
-        earned = e.rough_payoffs(leg, times, x[:, :, 0], u, x[:, -1, -1])
+        earned = e.rough_payoffs(times, x[:, :, 0], u, x[:, -1, -1])
         return earned * leg.weight(times)
 
     usual = payoffs(1)
@@ -66,7 +66,6 @@ def as_planned(e: Equations, leg: Leg, plan: Plan) -> Solution:
 
 
 def confirmed(
-    problem: Problem,
     e: Equations,
     leg: Leg,
     plan: Plan,
@@ -74,13 +73,13 @@ def confirmed(
     tolerance: float,
 ) -> Solution | None:
     """The claim with simulated states and value, if they bear the plan out."""
-    growth = instability(e, leg, plan)
+    growth = instability(e, plan)
     times = claim.path.index.to_numpy(float)
     planned, u = np.split(claim.path.to_numpy().T, [e.n])
     x, value, settled = simulated(e, leg, times, u, tolerance, plan.least)
     if not settled and growth < (UNSTABLE if np.isfinite(value) else HOPELESS):
         try:  # stiff, or at zero where a root is taken: the general simulator copes
-            x, value = follow(problem, times, claim.path)
+            x, value = follow(e.problem, times, claim.path)
         except ConvergenceError:
             return None
     gap = abs(value - claim.value) / (plan.size or 1)
@@ -89,7 +88,7 @@ def confirmed(
     drifted = x.any(axis=1) & (largest(x - planned) > tolerance**0.5 * size)
     if not gap <= tolerance or missed.any() or (growth > UNSTABLE and drifted.any()):
         return None
-    if _breaks_constraints(e, leg, times, x, planned, u, tolerance):
+    if _breaks_constraints(e, times, x, planned, u, tolerance):
         return None
     path = claim.path.copy()
     path.iloc[:, : e.n] = np.maximum(x, e.lowest).T
@@ -98,7 +97,6 @@ def confirmed(
 
 def _breaks_constraints(
     e: Equations,
-    leg: Leg,
     times: Array,
     x: Array,
     planned: Array,
@@ -111,9 +109,9 @@ def _breaks_constraints(
     if not e.mixed.size:
         return False
     shift = allowed * largest(planned)[:, None]
-    found, exact = (e.margins(leg, times, states, u) for states in (x, planned))
+    found, exact = (e.margins(times, states, u) for states in (x, planned))
     room = sum(
-        np.abs(e.margins(leg, times, planned + shift * one, u) - exact)
+        np.abs(e.margins(times, planned + shift * one, u) - exact)
         for one in np.eye(e.n)[:, :, None]
     )
     return bool((found < np.minimum(exact, 0) - room).any())
@@ -156,8 +154,7 @@ def follow(problem: Problem, times: Array, control: Any) -> tuple[Array, float]:
     rows = trajectory(System(problem.model, totals, control), problem.start, times)
     value = rows[-1, -1]
     if problem.scrap is not None:
-        with np.errstate(all="ignore"):
-            scrap = scalar(problem.scrap(rows[-1, :-1]), "scrap")
+        scrap = scalar(problem.scrap(rows[-1, :-1]), "scrap")
         if not np.isfinite(scrap):
             raise ConvergenceError("scrap is not finite at the final state")
         value += np.exp(-rate * times[-1]) * scrap

@@ -11,7 +11,7 @@ import casadi as ca
 import numpy as np
 
 from fishlib.core.arguments import Array
-from fishlib.core.errors import ConvergenceError
+from fishlib.core.calls import ConvergenceError
 from fishlib.numerics import ipopt
 from fishlib.numerics.control.equations import Equations
 from fishlib.numerics.control.guess import NO_MAXIMUM, Scales
@@ -120,12 +120,10 @@ class Collocation:
 
         # pick @ w lays the intervals' unknowns end to end; the rest is the chain rule.
         f, g = ca.sum2(each(one.cost)), ca.vec(each(one.residual))
-        gradient = pick.T @ ca.vec(each(one.gradient))
         jacobian = diagonal(one.jacobian) @ pick
         hessian = diagonal(one.hessian, sigma, ca.reshape(lam, -1, count))
         hessian = pick.T @ hessian @ pick
         derivatives = {
-            "grad_f": ca.Function("grad_f", [w, p], [f, gradient]),
             "jac_g": ca.Function("jac_g", [w, p], [g, jacobian]),
             "hess_lag": ca.Function("hess_lag", [w, p, sigma, lam], [hessian]),
         }
@@ -206,7 +204,7 @@ class _Posed:
         unit = self.scales.payoff / len(self.points)  # of an interval's cost
         z = (w / self.early)[self.places]
         payoffs, slopes = evaluate_columns(one.worth, z, self.numbers, lam)
-        scrap, scrap_slope = evaluate_columns(e.scrap, x[:, -1, -1], leg.p)
+        scrap, scrap_slope = evaluate_columns(e.scrap, x[:, -1, -1])
         payoffs = np.append(payoffs * unit, scrap * leg.weight(leg.last))
 
         weights = np.maximum(leg.weight(self.points), LEAST_WEIGHT)
@@ -259,7 +257,7 @@ def _numbers(leg: Leg, times: Array, level: Array, settings: Settings) -> Array:
     jump_cost = settings.jump_cost * len(h) * np.maximum(weights[:-1], FAINTEST) / level
     weights *= len(h) / scales.payoff  # IPOPT's tolerances suit a cost of 1 for each
     last_weight = np.where(times == leg.last, weights, 0)[1:]
-    shared = np.tile(np.r_[scales.x, scales.u, scales.c, leg.p][:, None], len(h))
+    shared = np.tile(np.r_[scales.x, scales.u, scales.c][:, None], len(h))
     return np.vstack([times[:-1], h, weights[:-1], last_weight, jump_cost, shared])
 
 
@@ -273,5 +271,5 @@ def _onto_bounds(
     bound = np.where(pull > 0, leg.high[:, None], leg.low[:, None])
     binds = np.abs(u - bound) < size * np.minimum(ON_BOUND, np.abs(pull))
     point = times[None], at_mesh(x), np.where(binds, bound, u)
-    slopes = evaluate_columns(e.hamiltonian, *point, np.ones(e.n), leg.p)[1]
+    slopes = evaluate_columns(e.hamiltonian, *point, np.ones(e.n))[1]
     return np.where(binds & np.isfinite(slopes), bound, u)

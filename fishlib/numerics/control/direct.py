@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from fishlib.core.arguments import Array
-from fishlib.core.errors import ConvergenceError
+from fishlib.core.calls import ConvergenceError, reached
 from fishlib.numerics.control.collocation import Collocation, Settings
 from fishlib.numerics.control.equations import Equations
 from fishlib.numerics.control.guess import Guess, Scales
@@ -48,7 +48,7 @@ class Direct:
     def check(self, leg: Leg, guess: Guess) -> None:
         """Refuse a start that no control can bring within the constraints."""
         e, u = self.equations, guess.plan.u[:, 0, 0]
-        margins = e.margins(leg, np.zeros(1), leg.start, u)[:, 0]
+        margins = e.margins(np.zeros(1), leg.start, u)[:, 0]
         for i in np.flatnonzero((margins < -NOISE * guess.scales.c) & ~e.mixed):
             if leg.first == 0:
                 raise ValueError(
@@ -65,6 +65,7 @@ class Direct:
         times = _first_mesh(e, leg, guess, cautious)
         accurate = None  # the last plan whose value is within the tolerance
         for _ in range(MAX_PASSES):
+            reached["mesh of {:,} points"] = len(times)
             plan = passes.solve(times)
             if zero := passes.vanished():
                 return zero
@@ -126,7 +127,7 @@ class _Passes:
         if e.discrete:
             return np.zeros(len(plan.times) - 1)
         in_value = interval_errors(e, leg, plan, self.guess.linear)
-        in_constraints = breaches(e, leg, plan, scales.c, self.tolerance)
+        in_constraints = breaches(e, plan, scales.c, self.tolerance)
         return in_value / (plan.size or scales.payoff) + in_constraints
 
     def excess(self, plan: Plan, errors: Array) -> Array:

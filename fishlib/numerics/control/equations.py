@@ -1,6 +1,5 @@
 """A problem's equations in compiled form, and their simulation in even steps."""
 
-from collections.abc import Sequence
 from functools import cache, cached_property
 from typing import Any
 
@@ -8,18 +7,15 @@ import casadi as ca
 import numpy as np
 
 from fishlib.core.arguments import Array
-from fishlib.core.model import Map, Model, populations, rebound, scalar, with_parameters
-from fishlib.core.problem import Problem
+from fishlib.core.calls import stop_if_interrupted
+from fishlib.core.model import Map, Model, populations, scalar
+from fishlib.core.problem import Problem, decay
 from fishlib.numerics.control.plans import Leg
 from fishlib.numerics.formulas import (
     KINKS,
-    Formula,
     compiled,
     evaluate_columns,
 )
-from fishlib.numerics.interrupts import stop_if_interrupted
-from fishlib.numerics.stepping.pulses import Pulses, Timing
-from fishlib.numerics.stepping.system import System
 from fishlib.numerics.tracing import formula_of, trace
 
 #: Time is sampled this share of a step inside its ends, so that a jump in the equations
@@ -31,17 +27,17 @@ NESTED = {"base": 4}  # repeat a step by nesting fours, which is the quickest to
 
 
 class Equations:
-    """What can be built once for problems that differ only in their numbers.
+    """A problem's functions and their derivatives, compiled.
 
     ``f`` is the model's ``rhs``, ``g`` the payoff and ``c`` the constraints. There are
-    ``n`` states and ``m`` controls, and the vector ``p`` is that of a :class:`Leg`.
+    ``n`` states and ``m`` controls. The discount factor decays at ``rate``.
     ``mixed`` marks the constraints that involve a control, and ``constrained`` the
     controls that they involve. ``formula`` holds all three, and the scrap value.
     """
 
-    def __init__(self, problem: Problem, varied: Sequence[str] = ()) -> None:
-        self.problem, self.varied = problem, varied
-        t, x, u, varying, f = trace(problem.model, varied)
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.rate = problem, decay(problem)
+        t, x, u, _, f = traced = trace(problem.model)
         self.discrete = isinstance(problem.model, Map)
         self.populations = populations(problem.model)
         self.lowest = np.where(self.populations, 0, -np.inf)[:, None]  # of each state
@@ -51,12 +47,12 @@ class Equations:
             """One of the problem's functions, in the same symbols as the model."""
 
             def function(model: Model, t: Any, x: Any, u: Any) -> Any:
-                written = rebound(getattr(problem, name), problem.model, model)
+                written = getattr(problem, name)
                 result = written(x) if name == "scrap" else written(t, x, u)
                 return result if name == "constraints" else scalar(result, name)
 
-            own = formula_of(function, name, problem.model, varied)
-            return ca.substitute(own.f, own.symbols, ca.vertcat(t, x, u, varying))
+            own = formula_of(function, name, problem.model, ())
+            return ca.substitute(own.f, own.symbols, traced.symbols)
 
         g = formula("payoff")
         scrap = formula("scrap") if problem.scrap else ca.SX(0)
@@ -68,22 +64,18 @@ class Equations:
             )
         involved: Any = np.array(ca.DM(ca.jacobian_sparsity(c, u), 1), bool)
         self.mixed, self.constrained = involved.any(axis=1), involved.any(axis=0)
-        self.rate, final = ca.SX.sym("rate"), ca.SX.sym("final")
-        self.p = p = ca.vertcat(varying, self.rate, final)
-        self.formula = Formula(t, x, u, p, ca.vertcat(f, g, c, scrap))
+        self.formula = traced._replace(f=ca.vertcat(f, g, c, scrap))
         self.uses_time = self.formula.uses_time
-        used = ca.which_depends(self.formula.f, p, 1, False)
-        self.unused = [name for i, name in enumerate(varied) if not used[i]]
-        self.rates = compiled([t, x, u, p], [f, g, c])
-        self.jacobian = compiled([t, x, u, p], [ca.jacobian(f, x)])
-        scrap = ca.if_else(final, scrap, 0)
-        self.scrap = compiled([x, p], [scrap, ca.gradient(scrap, x)])
+
+        self.rates = compiled([t, x, u], [f, g, c])
+        self.jacobian = compiled([t, x, u], [ca.jacobian(f, x)])
+        self.scrap = compiled([x], [scrap, ca.gradient(scrap, x)])
 
         price = ca.SX.sym("price", self.n)
         hamiltonian = g + ca.dot(price, f)
         curvature, slope = ca.hessian(hamiltonian, u)
         self.hamiltonian = compiled(
-            [t, x, u, price, p], [hamiltonian, slope, ca.diag(curvature)]
+            [t, x, u, price], [hamiltonian, slope, ca.diag(curvature)]
         )
         self.step = self._step()
         self.repeated = cache(
@@ -95,15 +87,6 @@ class Equations:
         """Whether the problem has a kink or a threshold in a state or a control."""
         return self.formula.has(KINKS, "xu")
 
-    def timing(self, leg: Leg, x: Array, u: Array) -> Timing:
-        """When the model, the payoff or the constraints may have a pulse in a leg."""
-        problem, values = self.problem, dict(zip(self.varied, leg.p, strict=False))
-        written: Any = {"payoff": problem.payoff, "constraints": problem.constraints}
-        system = System(problem.model, {k: f for k, f in written.items() if f}, u)
-        system = system.of(with_parameters(problem.model, values))
-        schedule = system.schedule(leg.first, leg.last)
-        return Pulses(system, self.formula, x, schedule, leg.p).timing()
-
     def _step(self) -> ca.Function:
         """One period, or one Runge-Kutta step with the control running from u to v.
 
@@ -112,22 +95,22 @@ class Equations:
         """
         (t, x, u, *_), h, v = self.formula, ca.SX.sym("h"), ca.SX.sym("v", self.m)
         if self.discrete:
-            following, payoff, margins = self.rates(t, x, u, self.p)
-            after = self.rates(t + 1, following, u, self.p)[2]
+            following, payoff, margins = self.rates(t, x, u)
+            after = self.rates(t + 1, following, u)[2]
             after = ca.if_else(self.mixed, 0, after)
         else:
             f, following, payoff = 0, x, 0
             for share, weight in STAGES:
                 when = t + h * min(max(share, INSIDE), 1 - INSIDE)
                 control = u + share * (v - u)
-                f, g, _ = self.rates(when, x + share * h * f, control, self.p)
+                f, g, _ = self.rates(when, x + share * h * f, control)
                 following += weight * h * f
                 payoff += weight * h * g * ca.exp(-self.rate * share * h)
-            margins = self.rates(t + h * INSIDE, x, u, self.p)[2]
-            after = self.rates(t + h * (1 - INSIDE), following, v, self.p)[2]
+            margins = self.rates(t + h * INSIDE, x, u)[2]
+            after = self.rates(t + h * (1 - INSIDE), following, v)[2]
         counted = following[np.flatnonzero(self.populations).tolist(), :]
         slack = ca.mmin(ca.vertcat(0, counted, margins, after))
-        return compiled([x, u, v, t, h, self.p], ca.cse([following, payoff, slack]))
+        return compiled([x, u, v, t, h], ca.cse([following, payoff, slack]))
 
     def chain(self, function: ca.Function, first: Array, *others: Array) -> list[Array]:
         """Apply ``function`` to each column of ``others`` in turn, feeding its first
@@ -149,27 +132,25 @@ class Equations:
         them, and the slack of each step.
         """
         steps = u, v, times[None, :-1], np.diff(times)[None]
-        x, payoffs, slack = self.chain(self.step, leg.start, *steps, leg.p)
-        scrap = evaluate_columns(self.scrap, x[..., -1].T, leg.p)[0]
+        x, payoffs, slack = self.chain(self.step, leg.start, *steps)
+        scrap = evaluate_columns(self.scrap, x[..., -1].T)[0]
         payoffs = np.c_[payoffs[:, 0], scrap[0]] * leg.weight(times)
         return [np.insert(x, 0, leg.start, axis=2), payoffs, slack[:, 0]]
 
-    def rough_payoffs(
-        self, leg: Leg, times: Array, x: Array, u: Array, final: Array
-    ) -> Array:
+    def rough_payoffs(self, times: Array, x: Array, u: Array, final: Array) -> Array:
         """Each interval's payoff at its opening rate, and then the scrap value of the
         ``final`` state. None is discounted.
         """
-        rates = evaluate_columns(self.rates, times[None, :-1], x, u, leg.p)[1]
-        scrap = evaluate_columns(self.scrap, final, leg.p)[0]
+        rates = evaluate_columns(self.rates, times[None, :-1], x, u)[1]
+        scrap = evaluate_columns(self.scrap, final)[0]
         return np.append(rates * np.diff(times), scrap)
 
-    def margins(self, leg: Leg, times: Array, x: Array, u: Array) -> Array:
+    def margins(self, times: Array, x: Array, u: Array) -> Array:
         """The constraints, with a column for each point."""
-        return evaluate_columns(self.rates, times[None], x, u, leg.p)[2]
+        return evaluate_columns(self.rates, times[None], x, u)[2]
 
-    def eigenvalues(self, leg: Leg, times: Array, x: Array, u: Array) -> Any:
+    def eigenvalues(self, times: Array, x: Array, u: Array) -> Any:
         """The eigenvalues of the model's Jacobian, in a row for each point."""
-        (entries,) = evaluate_columns(self.jacobian, times[None], x, u, leg.p)
+        (entries,) = evaluate_columns(self.jacobian, times[None], x, u)
         entries = np.nan_to_num(entries.T, posinf=0, neginf=0)
         return np.linalg.eigvals(entries.reshape(-1, self.n, self.n))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fishlib.core.arguments import Array, nonzero_or, within_limit
-from fishlib.core.errors import ConvergenceError
+from fishlib.core.calls import ConvergenceError
 from fishlib.core.schedules import subdivided
 from fishlib.numerics.control.equations import Equations
 from fishlib.numerics.control.mesh import even_mesh, jumps
@@ -147,10 +147,10 @@ def first_guess(e: Equations, leg: Leg) -> Guess:
         raise ConvergenceError(MORE_PAYS)
 
     scales = _scales(e, leg, best, others)
-    linear, can_empty = _form(e, leg, best, levels)
+    linear, can_empty = _form(e, best, levels)
     modest_payoff = min(scales.payoff, _at_rest(e, leg, times, u))
     few = times[:: len(times) // SPEED_LOOKS + 1]
-    speed = _speed(e, leg, few, best.at(few)[0], u)
+    speed = speed_at(e, few, best.at(few)[0], u)
     return Guess(best, breaks, scales, modest_payoff, speed, linear, can_empty)
 
 
@@ -182,13 +182,14 @@ def step_count(e: Equations, leg: Leg, u: Array, unit: int) -> int:
     """A map's periods, or a multiple of ``unit`` steps that keeps a trial stable."""
     if e.discrete:
         return int(leg.span)
-    responses = leg.span * _speed(e, leg, np.array([leg.first]), leg.start, u)
+    responses = leg.span * speed_at(e, np.array([leg.first]), leg.start, u)
     within_limit(responses, LONGEST, "horizon", "of the model's response times")
     return int(np.clip(responses, unit, MAX_STEPS)) // unit * unit
 
 
-def _speed(e: Equations, leg: Leg, times: Array, x: Array, u: Array) -> float:
-    return float(np.median(largest(e.eigenvalues(leg, times, x, u))))
+def speed_at(e: Equations, times: Array, x: Array, u: Array) -> float:
+    """The typical rate of the fastest change in the states, over some points."""
+    return float(np.median(largest(e.eigenvalues(times, x, u))))
 
 
 def _merit(leg: Leg, plan: Plan) -> tuple[float, float]:
@@ -226,20 +227,18 @@ def _scales(e: Equations, leg: Leg, best: Plan, others: list[Plan]) -> Scales:
     payoff = next(size for size in gross if size > IDLE * max(gross))
     x, u = nonzero_or(x, 1), nonzero_or(u, 1)
     # A constraint's size is how far it moves when the states or the controls halve.
-    margins = e.margins(
-        leg, np.full(3, leg.first), np.c_[x, x / 2, x], np.c_[u, u, u / 2]
-    )
+    margins = e.margins(np.full(3, leg.first), np.c_[x, x / 2, x], np.c_[u, u, u / 2])
     c = np.nan_to_num(np.ptp(margins, axis=1), posinf=0)
     return Scales(x, u, payoff, nonzero_or(c, 1))
 
 
 def _at_rest(e: Equations, leg: Leg, times: Array, u: Array) -> float:
     """The total of gains and losses if the states were to stay at the start."""
-    payoffs = e.rough_payoffs(leg, times, leg.start, u, leg.start)
+    payoffs = e.rough_payoffs(times, leg.start, u, leg.start)
     return np.abs(payoffs) @ leg.weight(times)
 
 
-def _form(e: Equations, leg: Leg, plan: Plan, levels: list[Array]) -> tuple[Any, Any]:
+def _form(e: Equations, plan: Plan, levels: list[Array]) -> tuple[Any, Any]:
     """Which controls enter linearly, and which populations can be taken below zero."""
     rng = np.random.default_rng(0)
     times = rng.choice(plan.times, PROBES)
@@ -247,12 +246,12 @@ def _form(e: Equations, leg: Leg, plan: Plan, levels: list[Array]) -> tuple[Any,
         a + rng.uniform(0, REAL, a.shape) * (abs(a) + OFF_ZERO) for a in plan.at(times)
     )
     prices = rng.uniform(1, 2, x.shape)
-    curvature = evaluate_columns(e.hamiltonian, times[None], x, u, prices, leg.p)[2]
+    curvature = evaluate_columns(e.hamiltonian, times[None], x, u, prices)[2]
 
     u = np.array([rng.choice(level, PROBES) for level in levels])
     can_empty = e.populations.copy()
     for i in np.flatnonzero(can_empty):
         at = x if e.discrete else x * (np.arange(e.n) != i)[:, None]
-        rates = evaluate_columns(e.rates, times[None], at, u, leg.p)[0]
+        rates = evaluate_columns(e.rates, times[None], at, u)[0]
         can_empty[i] = not (rates[i] >= 0).all() if e.discrete else (rates[i] < 0).any()
     return (curvature == 0).all(axis=1), can_empty

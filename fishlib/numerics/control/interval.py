@@ -64,7 +64,6 @@ class Interval:
         hessian = ca.triu(ca.hessian(sigma * cost + ca.dot(lam, g), z)[0])
         self.cost = compiled([z, numbers], [cost])
         self.residual = compiled([z, numbers], [g])
-        self.gradient = compiled([z, numbers], [ca.gradient(cost, z)])
         self.jacobian = ca.Function("jacobian", [z, numbers], [ca.jacobian(g, z)])
         self.hessian = ca.Function("hessian", [z, numbers, sigma, lam], [hessian])
         # What the interval pays, and what a unit more of its first state would add.
@@ -81,16 +80,16 @@ class Interval:
         u_size, jump_cost = ca.SX.sym("u_size", e.m), ca.SX.sym("jump_cost", e.m)
         c_size = ca.SX.sym("c_size", len(e.mixed))
         sizes = x_size, u_size, c_size
-        numbers = ca.vertcat(t, h, weight, last_weight, jump_cost, *sizes, e.p)
+        numbers = ca.vertcat(t, h, weight, last_weight, jump_cost, *sizes)
         x = [z[at] for at in self.x_at.T.tolist()]
         u, after = (z[at] for at in self.u_at.T.tolist())
         # last_weight is zero in all but the last interval.
         # The inner test keeps a NaN in the scrap's slope out of all other intervals.
-        scrap = e.scrap(ca.if_else(last_weight, x[-1] * x_size, 0), e.p)[0]
+        scrap = e.scrap(ca.if_else(last_weight, x[-1] * x_size, 0))[0]
         extras = ca.if_else(last_weight, last_weight * scrap, 0)
 
         def rates(t: ca.SX, x: ca.SX, u: ca.SX) -> list[Any]:
-            f, g, margins = e.rates(t, x * x_size, u * u_size, e.p)
+            f, g, margins = e.rates(t, x * x_size, u * u_size)
             return [f / x_size, g, (margins / c_size + LEEWAY).elements()]
 
         # A constraint on the states alone is imposed where an interval ends, so once.

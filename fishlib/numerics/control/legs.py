@@ -65,6 +65,6 @@ def _cut_short(solve: Callable[[Leg], Plan], leg: Leg, discrete: bool) -> Plan |
     span = np.ceil(AHEAD / leg.rate) + 1 if discrete else AHEAD / leg.rate
     if span >= leg.span or not leg.free_end:
         return None
-    plan = solve(replace(leg, last=leg.first + span).without_scrap())
+    plan = solve(replace(leg, last=leg.first + span))
     late = np.abs(plan.payoffs[plan.times > leg.first + (1 - TAIL) * span]).sum()
     return plan if late <= FADED * plan.size else None

@@ -1,5 +1,7 @@
 """Meshes in time, cut wherever the equations jump."""
 
+from typing import Any
+
 import numpy as np
 
 from fishlib.core.arguments import Array
@@ -7,6 +9,8 @@ from fishlib.core.schedules import clear_of
 from fishlib.numerics.control.equations import Equations
 from fishlib.numerics.control.plans import Leg
 from fishlib.numerics.formulas import evaluate_columns
+from fishlib.numerics.stepping.pulses import Pulses
+from fishlib.numerics.stepping.system import System
 
 INSTANT = 1e-9  # of the leg: the time that a continuous control is given to jump in
 APART = 10  # instants: jumps nearer than this to each other, or to an end, are one
@@ -28,9 +32,12 @@ def jumps(e: Equations, leg: Leg, x: Array, u: Array) -> Array:
         return np.zeros(0)
 
     def sample(times: Array) -> Array:
-        return np.vstack(evaluate_columns(e.rates, times[None], x, u, leg.p))
+        return np.vstack(evaluate_columns(e.rates, times[None], x, u))
 
-    named, step = e.timing(leg, x, u)
+    written: Any = {"payoff": e.problem.payoff, "constraints": e.problem.constraints}
+    system = System(e.problem.model, {k: f for k, f in written.items() if f}, u)
+    schedule = system.schedule(leg.first, leg.last)
+    named, step = Pulses(system, e.formula, x, schedule).timing()
     times = np.linspace(leg.first, leg.last, max(SAMPLES, int(2 * leg.span / step)))
     times = np.union1d(times, named)  # the middle of a pulse leads to its edges
     size = np.abs(sample(times)).max(axis=1, keepdims=True)

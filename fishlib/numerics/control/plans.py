@@ -1,6 +1,5 @@
 """The records that the solvers exchange: a stretch to solve, and a plan for it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -21,8 +20,7 @@ class Leg:
     """A stretch of time to optimise over, from ``first`` to ``last``.
 
     Only the part up to ``kept`` will be used. ``end`` is NaN where a state is free.
-    ``low`` and ``high`` bound the controls. ``p`` holds the varied parameters, then the
-    rate of discount, then 1 if the scrap value is paid at ``last`` and 0 if not.
+    ``low`` and ``high`` bound the controls. The discount factor decays at ``rate``.
     """
 
     first: float
@@ -32,12 +30,7 @@ class Leg:
     end: Array
     low: Array
     high: Array
-    p: Array
-
-    @property
-    def rate(self) -> float:
-        """The rate at which the discount factor decays."""
-        return self.p[-2]
+    rate: float
 
     @property
     def span(self) -> float:
@@ -49,10 +42,6 @@ class Leg:
         """Whether every state may end where it likes."""
         return bool(np.isnan(self.end).all())
 
-    def without_scrap(self) -> "Leg":
-        """The leg with nothing paid for the state in which it ends."""
-        return replace(self, p=np.r_[self.p[:-1], 0])
-
     def within_bounds(self, u: Array) -> Array:
         """Controls, which lie along the first axis, each clipped to its bounds."""
         return np.clip(u.T, self.low, self.high).T
@@ -62,10 +51,10 @@ class Leg:
         return np.exp(-self.rate * (times - self.first))
 
 
-def whole_leg(problem: Problem, values: Sequence[float] = ()) -> Leg:
-    """The whole of a problem, given the values of the varied parameters."""
-    last, p = float(problem.horizon), np.array([*values, decay(problem), 1])
-    return Leg(0, last, last, problem.start, target(problem), *limits(problem), p)
+def whole_leg(problem: Problem) -> Leg:
+    """The whole of a problem."""
+    last, end = float(problem.horizon), target(problem)
+    return Leg(0, last, last, problem.start, end, *limits(problem), decay(problem))
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,7 +29,7 @@ def interval_errors(e: Equations, leg: Leg, plan: Plan, linear: Any) -> Array:
     weights = (h * GAUSS_WEIGHTS).ravel() * leg.weight(times)
 
     def hamiltonian(u: Array) -> list[Array]:
-        return evaluate_columns(e.hamiltonian, times[None], x, u, prices, leg.p)
+        return evaluate_columns(e.hamiltonian, times[None], x, u, prices)
 
     def total(rate: Array) -> Array:
         return (rate * weights).reshape(len(h), -1).sum(axis=1)
@@ -44,18 +44,18 @@ def interval_errors(e: Equations, leg: Leg, plan: Plan, linear: Any) -> Array:
     move = leg.within_bounds(u + move) - u
     gap = np.zeros_like(value)
     for mine in np.eye(e.m)[:, :, None]:
-        step = mine * move * _allowed(e, leg, times, x, u, mine * move)
+        step = mine * move * _allowed(e, times, x, u, mine * move)
         moved = [hamiltonian(u + share * step)[0][0] for share in (1, 0.5)]
         gap += np.fmax(np.fmax(*moved) - value, 0)
     return np.nan_to_num(np.abs(defect) + total(gap), nan=np.abs(plan.payoffs).mean())
 
 
-def breaches(e: Equations, leg: Leg, plan: Plan, size: Array, allowed: float) -> Array:
+def breaches(e: Equations, plan: Plan, size: Array, allowed: float) -> Array:
     """How far a constraint dips in each interval, as a share beyond ``allowed``."""
     if not size.size:
         return np.zeros(len(plan.times) - 1)
     times = _gauss_points(plan)
-    dips = -e.margins(leg, times, *plan.at(times)[:2]) / size[:, None] - allowed
+    dips = -e.margins(times, *plan.at(times)[:2]) / size[:, None] - allowed
     return dips.reshape(len(size), -1, len(GAUSS)).max(axis=(0, 2), initial=0)
 
 
@@ -63,15 +63,13 @@ def _gauss_points(plan: Plan) -> Array:
     return (plan.times[:-1, None] + np.outer(np.diff(plan.times), GAUSS)).ravel()
 
 
-def _allowed(
-    e: Equations, leg: Leg, times: Array, x: Array, u: Array, move: Array
-) -> Array:
+def _allowed(e: Equations, times: Array, x: Array, u: Array, move: Array) -> Array:
     """The share of a move of the controls that the constraints leave room for. There is
     none for taking from an empty population.
     """
-    rates, _, then = evaluate_columns(e.rates, times[None], x, u + move, leg.p)
+    rates, _, then = evaluate_columns(e.rates, times[None], x, u + move)
     overdrawn = ((x == 0) & (rates < 0))[e.populations].any(axis=0)
-    now = e.margins(leg, times, x, u)
+    now = e.margins(times, x, u)
     shares = np.where(then < np.minimum(now, 0), now / (now - then), 1)[e.mixed]
     return np.where(overdrawn, 0, shares.min(axis=0, initial=1).clip(0))
 

@@ -17,8 +17,8 @@ from scipy.linalg import eigvals
 
 from fishlib.core.arguments import Array, nonzero_or
 from fishlib.numerics.control.equations import Equations
-from fishlib.numerics.control.guess import ORDINARY, levels_to_try, trials
-from fishlib.numerics.control.plans import Leg, largest
+from fishlib.numerics.control.guess import ORDINARY, levels_to_try, speed_at, trials
+from fishlib.numerics.control.plans import Leg
 from fishlib.numerics.formulas import compiled, evaluate_columns
 from fishlib.numerics.roots import find_roots, newton, verified
 
@@ -66,7 +66,7 @@ class _Conditions:
         sizes = e.n, e.m, e.n, len(e.mixed)
         x, self.u, price, self.pull = parts = [ca.SX.sym("z", size) for size in sizes]
         self.z = z = ca.vertcat(*parts)
-        self.f, g, self.c = e.rates(0, x, self.u, 0)
+        self.f, g, self.c = e.rates(0, x, self.u)
         weighted = g / unit
         if e.discrete:
             self.f, weighted = self.f - x, (1 + discount) * weighted
@@ -83,7 +83,7 @@ class _Conditions:
         e = self.e
         x = np.where(np.isin(np.arange(e.n), absent), 0, np.linspace(1, 2, e.n))
         controls = np.c_[np.full(e.m, ORDINARY), self.leg.low, self.leg.high]
-        rates = evaluate_columns(e.rates, 0, x, controls, 0 * self.leg.p)[0]
+        rates = evaluate_columns(e.rates, 0, x, controls)[0]
         return not (rates[list(absent)] > 0).any(axis=0).all()
 
     def solutions(
@@ -118,7 +118,9 @@ class _Conditions:
                 and ((np.diag(second)[free] <= 0).all() or binds.any())
                 and all(second[e.n + e.m + i, i] < 0 for i in absent)  # none can return
             ):
-                saddle = _is_saddle(e, second, np.r_[free, held], self.discount)
+                saddle = _all_act(e, second, push) and _is_saddle(
+                    e, second, np.r_[free, held], self.discount
+                )
                 price *= self.unit
                 yield Steady(saddle, payoff[0], root[: 2 * e.n + e.m])
 
@@ -138,8 +140,7 @@ class _Conditions:
         count = max(map(len, levels))
         u = np.array([np.resize(level, count) for level in levels])
         start = nonzero_or(leg.start, leg.start.mean() or 1)
-        speeds = largest(e.eigenvalues(leg, np.zeros(count), start, u))
-        step = 1 if e.discrete else 1 / np.median(speeds) / 2
+        step = 1 if e.discrete else 1 / speed_at(e, np.zeros(count), start, u) / 2
         steps = u.T[:, :, None].repeat(SETTLING, axis=2)
         plans = trials(
             e, replace(leg, start=start), step * np.arange(SETTLING + 1.0), steps
@@ -153,6 +154,17 @@ class _Conditions:
         """Where Newton's method ends, if it moves only the ``free`` unknowns."""
         system = compiled([self.z], [residual, ca.jacobian(residual, self.z[free])])
         return newton(system, starts, free, self.positive[free])
+
+
+def _all_act(e: Equations, second: Array, push: Array) -> bool:
+    """Whether each control has an effect of its own, while the others stay as they are.
+
+    Days at sea have none while there are no boats. The conditions then hold for many
+    numbers of days, and cannot show whether boats would pay with more days.
+    """
+    effects = second[e.n : e.n + e.m].copy()
+    effects[:, e.n : e.n + e.m] *= np.eye(e.m)
+    return np.c_[effects, push].any(axis=1).all()
 
 
 def _is_saddle(e: Equations, second: Array, free: Array, discount: float) -> bool:

@@ -14,7 +14,7 @@ import casadi as ca
 import numpy as np
 
 from fishlib.core.arguments import Array
-from fishlib.core.errors import ConvergenceError
+from fishlib.core.calls import ConvergenceError
 from fishlib.core.schedules import subdivided
 from fishlib.numerics.control.equations import Equations
 from fishlib.numerics.control.guess import Guess, Scales
@@ -69,9 +69,9 @@ class Sweep:
         self.equations = e = equations
         step = Step(e)
         self.forward, self.backward = step.forward(), step.backward()
-        scrap = e.scrap(step.z[: e.n], e.p)[0]
+        scrap = e.scrap(step.z[: e.n])[0]
         curvature, slope = ca.hessian(scrap, step.z)
-        self.final = compiled([step.z, e.p], [scrap, ca.veccat(slope, curvature)])
+        self.final = compiled([step.z], [scrap, ca.veccat(slope, curvature)])
 
     def check(self, leg: Leg, guess: Guess) -> None:
         """Refuse a problem that the sweep cannot take."""
@@ -151,7 +151,7 @@ class _Passes:
         # A flow's first time comes twice, for the step of no length that Step explains.
         self.edges = edges = times if self.e.discrete else np.r_[times[0], times]
         self.clock = edges[None, :-1], np.diff(edges)[None]
-        self.fixed = leg.low, leg.high, leg.p
+        self.bounds = leg.low, leg.high
         self.weights = leg.weight(edges)
 
     def following(self, plan: Plan) -> Path:
@@ -172,8 +172,8 @@ class _Passes:
         """The path once the controls have moved. An inadmissible one earns -inf."""
         e, z = self.e, path.z
         steps = z[:, :-1], z[e.n :, 1:] + move, feedback, *self.clock
-        (new,), (payoffs,) = e.chain(self.sweep.forward, z[:, 0], *steps, *self.fixed)
-        scrap = evaluate_columns(self.sweep.final, new[:, -1], self.leg.p)[0]
+        (new,), (payoffs,) = e.chain(self.sweep.forward, z[:, 0], *steps, *self.bounds)
+        scrap = evaluate_columns(self.sweep.final, new[:, -1])[0]
         payoffs = np.append(payoffs, scrap) * self.weights
         finite = np.isfinite(payoffs.sum() + new.sum())
         if not finite or (new[: e.n][e.populations] < 0).any():
@@ -184,10 +184,10 @@ class _Passes:
         """The adjoints along a path, and the Newton step that they call for."""
         e, z, size = self.e, path.z, self._size(path)
         unit = size / self.scales.u**2 * np.median(self.clock[1]) / self.leg.span
-        last = evaluate_columns(self.sweep.final, z[:, -1], self.leg.p)[1][:, 0]
+        last = evaluate_columns(self.sweep.final, z[:, -1])[1][:, 0]
         z, v, t, h = (a[:, ::-1] for a in (z[:, :-1], z[e.n :, 1:], *self.clock))
         damped = (damping + LEAST_DAMPING) * unit
-        found = e.chain(self.sweep.backward, last, z, v, damped, t, h, *self.fixed)
+        found = e.chain(self.sweep.backward, last, z, v, damped, t, h, *self.bounds)
         adjoints, move, feedback, gains = (a[0, :, ::-1] for a in found)
         promised = np.abs(gains[0]) @ self.weights[:-1] / size
         return Update(np.c_[adjoints, last][: e.n], move, feedback, promised)
@@ -240,7 +240,7 @@ def _clear_of_cusps(e: Equations, leg: Leg, guess: Guess) -> Leg:
 
     def moved(bound: Array, inwards: float) -> Array:
         control = np.where(np.isfinite(bound), bound, u[:, 0])
-        point = leg.last, x, control, guess.scales.x, leg.p
+        point = leg.last, x, control, guess.scales.x
         smooth = np.isfinite(evaluate_columns(e.hamiltonian, *point)[2][:, 0])
         return np.where(smooth, bound, bound + inwards * guess.scales.u)
 

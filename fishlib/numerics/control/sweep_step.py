@@ -19,9 +19,9 @@ class Step:
         self.z, self.v = z, v = ca.SX.sym("z", self.size), ca.SX.sym("v", e.m)
         self.t, self.h = ca.SX.sym("t"), ca.SX.sym("h")
         self.low, self.high = ca.SX.sym("low", e.m), ca.SX.sym("high", e.m)
-        self.shared = [self.t, self.h, self.low, self.high, e.p]
+        self.shared = [self.t, self.h, self.low, self.high]
         u = v if e.discrete else z[e.n :]  # a period has only its own control
-        x, self.payoff, _ = e.step(z[: e.n], u, v, self.t, self.h, e.p)
+        x, self.payoff, _ = e.step(z[: e.n], u, v, self.t, self.h)
         self.following = ca.vertcat(x, v)
 
     def forward(self) -> ca.Function:

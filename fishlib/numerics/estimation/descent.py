@@ -12,8 +12,8 @@ import numpy as np
 from scipy.linalg.lapack import dgbtrf, dgbtrs
 
 from fishlib.core.arguments import Array
+from fishlib.core.calls import stop_if_interrupted
 from fishlib.numerics.estimation.defects import Mesh, Residuals, Task, Trial
-from fishlib.numerics.interrupts import stop_if_interrupted
 
 FIRST_DAMPING = 1e-2  # as a share of the cost
 STIFFEN, RELAX = 8, 0.2  # the damping's factor after a poor step, and after a good one

@@ -6,7 +6,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from fishlib.core.errors import ConvergenceError
+from fishlib.core.calls import ConvergenceError, reached
 from fishlib.numerics.estimation.defects import Task, Trial
 from fishlib.numerics.estimation.descent import descend
 from fishlib.numerics.estimation.starts import shot, starts
@@ -55,6 +55,7 @@ def _minima(task: Task) -> list[Trial]:
     runs: Runs = {}
     random = np.random.default_rng(0)
     for k, start in enumerate(starts(task, random), 1):
+        reached["starting guess {}"] = k
         trial = replace(descend(task, start, *ROUGH), rough=False)
         penalties = PENALTIES
         # A light penalty escapes most local minima, but can lead a poor model astray.

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fishlib.core.arguments import Array
-from fishlib.core.errors import ConvergenceError
+from fishlib.core.calls import ConvergenceError
 from fishlib.core.schedules import subdivided
 from fishlib.numerics.estimation.defects import Mesh, Task, Trial
 from fishlib.numerics.estimation.descent import descend, sensitivities

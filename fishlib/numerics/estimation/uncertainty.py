@@ -1,12 +1,12 @@
 """What the data can and cannot say about the estimates."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fishlib.core.arguments import Array
+from fishlib.core.calls import warn
 
 #: No observation counts as more accurate than this share of its state's size, so exact
 #: data cannot hide a direction in which the fit is flat.
@@ -36,10 +36,9 @@ def covariance(jacobian: Array, misfit: Array, series: NDArray[np.intp]) -> Arra
 def warn_if_flat(names: Sequence[str], advice: str) -> None:
     """Tell the caller of a fit which estimates not to trust."""
     if names:
-        warnings.warn(
+        warn(
             f"the data cannot identify {', '.join(names)}: the likelihood is nearly "
             f"flat in {'it' if len(names) == 1 else 'them'}, so quite different values "
             f"fit about as well. {advice}",
             IdentifiabilityWarning,
-            stacklevel=3,
         )

@@ -10,13 +10,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from fishlib.core.arguments import Array, Mask
+from fishlib.core.calls import reached, stop_if_interrupted
 from fishlib.core.schedules import Piece
-from fishlib.numerics.interrupts import stop_if_interrupted
 from fishlib.numerics.stepping import dop853
 from fishlib.numerics.stepping.dop853 import Point
 from fishlib.numerics.stepping.limits import FREE, Held
 from fishlib.numerics.stepping.stack import Stack
-from fishlib.numerics.stepping.system import TINY, Report
+from fishlib.numerics.stepping.system import TINY
 
 TOLERANCE = 2e-9  # for each member, in one step, at first
 TIGHTENING = 70  # it is divided by 1 + steps / this, since errors pile up in a cycle
@@ -65,7 +65,7 @@ class Batch:
         self.limited = self.bounds.capped or (self.bounds.floor == 0).any()
         self.steps, self.tries, self.round_began = 0, np.zeros_like(self.h), times[:1]
 
-    def solve(self, y: Array, pieces: Sequence[Piece], report: Report) -> Array:
+    def solve(self, y: Array, pieces: Sequence[Piece]) -> Array:
         """An array by output time, variable and member."""
         stack, rows = self.stack, np.empty((len(self.times), *y.shape))
         for piece in pieces:
@@ -75,13 +75,13 @@ class Batch:
             now = self._point(np.full_like(self.h, piece.start), z)
             first, last = self.stops.searchsorted((piece.start, piece.stop))
             for stop in [*self.stops[first:last], piece.stop]:
-                now = self._advance(now, stop, report)
+                now = self._advance(now, stop)
                 y = stack.states(now.z)
                 # An extra stop writes to the next output's row, until that replaces it.
                 rows[self.times.searchsorted(stop)] = y
         return rows
 
-    def _advance(self, now: Point, stop: float, report: Report) -> Point:
+    def _advance(self, now: Point, stop: float) -> Point:
         """Step every member to ``stop``: try, keep what passes, and resize the step."""
         while (running := (now.t < stop) & ~self.dropped).any():
             stop_if_interrupted()
@@ -104,7 +104,7 @@ class Batch:
             self.h = np.where(running & ~arrived, next_h, self.h)
             now = self._moved(now, trial, accepted)
             self._keep_count(now, running)
-            report(now.t[running].min())
+            reached["time {:g}"] = now.t[running].min()
         return now
 
     def _point(self, t: Array, z: Array) -> Point:

@@ -3,29 +3,27 @@
 A member is a record, with a field for each scanned name.
 """
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from fishlib.core.arguments import Array, Mask, is_labelled
-from fishlib.core.errors import ConvergenceError
-from fishlib.core.model import Map, Model, parameters, with_parameters
+from fishlib.core.calls import ConvergenceError, reached
+from fishlib.core.model import Map, parameters, with_parameters
 from fishlib.core.schedules import (
     Rule,
     Season,
     constant,
+    is_table,
 )
 from fishlib.numerics.formulas import DECISIONS, Formula
 from fishlib.numerics.stepping.batch import Batch
-from fishlib.numerics.stepping.periods import iterate
 from fishlib.numerics.stepping.pulses import Pulses, Timing, cut_at
 from fishlib.numerics.stepping.stack import Stack
-from fishlib.numerics.stepping.system import Report, System
-from fishlib.numerics.stepping.trajectory import trajectory
+from fishlib.numerics.stepping.system import System
+from fishlib.numerics.stepping.trajectory import iterate, trajectory
 
 MAX_STEPS = 1_000_000  # still to go in the batch: a member that needs more is stuck
 RUN_ALONE = 200  # steps of the batch take about as long as one member's run alone
@@ -39,27 +37,21 @@ class Job:
     start: Array
     times: Array
 
-    def solve(self, members: np.ndarray, report: Report) -> Array:
-        """An array by time, variable and member: the states, then the totals.
-
-        ``report`` hears roughly how far it has got, counted in members and not in time.
-        """
+    def solve(self, members: np.ndarray) -> Array:
+        """An array by time, variable and member: the states, then the totals."""
         times, n = self.times, len(self.start)
         y = np.zeros((len(self.system.names), len(members)))
         y[:n] = self.start[:, None]
         for name, values in among(members, self.system.model.states).items():
             y[self.system.names.index(name)] = values
 
-        def reached(t: float) -> None:
-            report(len(members) * (t - times[0]) / (times[-1] - times[0]))
-
-        rows, left = self._together(members, y, reached)
+        rows, left = self._together(members, y)
         for i in np.flatnonzero(left).tolist():
+            reached[f"run {{}} of the next {len(members)} alone"] = i + 1
             try:
                 rows[:, :, i] = trajectory(self.alone(members[i]), y[:n, i], times)
             except ConvergenceError as error:
                 raise ConvergenceError(f"at {by_name(members[i])}, {error}") from None
-            report(i + 1)
         return rows
 
     def alone(self, member: Any) -> System:
@@ -69,9 +61,7 @@ class Job:
         controls = {name: values[name] for name in model.controls if name in values}
         return self._with_controls(controls).of(with_parameters(model, own))
 
-    def _together(
-        self, members: np.ndarray, y: Array, report: Report
-    ) -> tuple[Array, Mask]:
+    def _together(self, members: np.ndarray, y: Array) -> tuple[Array, Mask]:
         """The rows from one stack, and which members are still to be run alone."""
         system, model, times = self.system, self.system.model, self.times
         all_left = np.empty((len(times), *y.shape)), np.ones(len(members), dtype=bool)
@@ -87,21 +77,17 @@ class Job:
                 among(members, parameters(model)),
                 np.reshape(gains, (-1, len(members))),
             )
-        except ValueError as advice:  # the equations give no formula
-            if _needs_plain_states(model, times[0], y, schedule[0].at(times[0])):
-                raise advice from None
+        except ValueError:  # the equations give no formula
             return all_left
 
         if isinstance(model, Map):
-            rows = iterate(
-                system, stack.period, stack.limits, y, times, schedule, report
-            )
+            rows = iterate(system, stack.period, stack.limits, y, times, schedule)
             return rows, np.zeros(len(members), dtype=bool)
         timing = self._shared_timing(members, stack.formula)
         if timing is None:
             return all_left
         batch = Batch(stack, times, timing.step, _better_alone)
-        return batch.solve(y, cut_at(schedule, timing.moments), report), batch.dropped
+        return batch.solve(y, cut_at(schedule, timing.moments)), batch.dropped
 
     def _shared_timing(self, members: np.ndarray, formula: Formula) -> Timing | None:
         """The timing that suits all the members, or None if each has its own pulses."""
@@ -132,7 +118,7 @@ class Job:
         if not values:
             return self.system
         given = control.value if isinstance(control, Season) else control
-        if callable(given) or isinstance(given, Rule | pd.DataFrame):
+        if callable(given) or isinstance(given, Rule) or is_table(given):
             raise ValueError(
                 "over names a control, so control must be constant or a Season. To "
                 "vary another kind, multiply it by a parameter in rhs and scan that"
@@ -159,14 +145,3 @@ def among(members: Any, names: Any) -> dict[str, Any]:
 def by_name(member: Any) -> dict[str, float]:
     """One member's values."""
     return dict(zip(member.dtype.names, member.tolist(), strict=True))
-
-
-def _needs_plain_states(model: Model, t: float, y: Array, u: Array) -> bool:
-    """Whether ``rhs`` puts a state in a Python ``if`` or in ``math.exp``. That is
-    easily mended, and running every member alone would be a hundred times slower.
-    """
-    try:  # two copies of a member make each state an array, which those refuse
-        model.rhs(t, y[: len(model.states), [0, 0]], u.copy())
-    except Exception as error:
-        return bool(re.search("truth value|scalar", str(error)))
-    return False

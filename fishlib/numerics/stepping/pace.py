@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fishlib.core.errors import ConvergenceError
+from fishlib.core.calls import ConvergenceError
 
 MAX_STEPS = 20_000_000  # still to go, at the present pace
 PACE_ROUND = 30_000  # steps between two looks at the pace

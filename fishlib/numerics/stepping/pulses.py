@@ -17,12 +17,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fishlib.core.arguments import Array, nonzero_or
-from fishlib.core.errors import ConvergenceError
+from fishlib.core.calls import ConvergenceError
 from fishlib.core.schedules import Piece, is_opaque
 from fishlib.numerics.clock import hair, moments
 from fishlib.numerics.formulas import Formula, evaluate_columns
 from fishlib.numerics.stepping.sliding import JUMP, ROUNDING
-from fishlib.numerics.stepping.system import System
+from fishlib.numerics.stepping.system import RANDOM, System
 
 SAMPLES = 1000  # steps in a run that depends on time, at the least
 SPACING = np.pi / 3  # steps between samples: irrational, so that no year keeps in step
@@ -92,16 +92,19 @@ class Pulses:
         """A step that misses no pulse, but for those between named moments."""
         step = np.ptp(self.span) / SAMPLES
         for _ in range(TRIES):
-            if not self._misses_a_pulse(step):
+            missed = self._missed_pulse(step)
+            if missed is None:
                 return step
+            if missed != self._missed_pulse(step):  # a real pulse does not move
+                raise ConvergenceError(RANDOM)
             step /= SHORTER
         raise ConvergenceError(
             "rhs or the control has pulses too short to follow over so long a time: "
             "declare them with fl.Season or fl.Steps, or shorten times"
         )
 
-    def _misses_a_pulse(self, step: float) -> bool:
-        """Whether samples a ``step`` apart show a pulse only by a lone one.
+    def _missed_pulse(self, step: float) -> float | None:
+        """The first time at which samples a ``step`` apart show a pulse by a lone one.
 
         A jump in the control would hide that. So each piece borrows the samples next to
         its own, and all are taken under its control.
@@ -125,8 +128,8 @@ class Pulses:
             around = t[k - 1], t[k + 1], self._functions(self.schedule[owner[k]])
             named = moments([around], first, last)
             if not ((named < t[k]).any() and (named > t[k]).any()):
-                return True
-        return False
+                return t[k]
+        return None
 
     def _rates(self, t: Array, x: Array, u: Array) -> Array:
         """The rates at the state ``x``, with a column for each time."""

@@ -15,13 +15,13 @@ import numpy as np
 from scipy.integrate import LSODA, odeint
 
 from fishlib.core.arguments import Array, Mask, nonzero_or
+from fishlib.core.calls import ConvergenceError, reached, stop_if_interrupted
 from fishlib.core.schedules import Piece
 from fishlib.numerics.formulas import Formula, InPlace, compiled
-from fishlib.numerics.interrupts import stop_if_interrupted
 from fishlib.numerics.stepping.limits import FREE, Held, Limits
 from fishlib.numerics.stepping.pace import Pace, stuck
 from fishlib.numerics.stepping.sliding import first_true, mixture
-from fishlib.numerics.stepping.system import TINY, System
+from fishlib.numerics.stepping.system import RANDOM, TINY, System
 
 TOLERANCE = 1e-11  # for one step; errors add up to well under 1e-6
 # Each restart errs by about the tolerance, and always the same way. So many pieces
@@ -73,26 +73,25 @@ class Run:
                     if piece.stop - t <= self._instant(t):
                         t, y = self._hop(t, y)
                     elif self.fast:
-                        t, y = self._unwatched(t, y)
+                        t, y = self._unwatched(self.fast, t, y)
                     else:
                         t, y = self._watched(t, y)
                     y = self.limits.admissible(y)
         self.rows[-1] = y
         return np.clip(self.rows, self.limits.floor, self.limits.cap)
 
-    def _unwatched(self, t: float, y: Array) -> tuple[float, Array]:
+    def _unwatched(self, fast: InPlace, t: float, y: Array) -> tuple[float, Array]:
         """Cross the piece in one call. On trouble, go back and watch from now on."""
-        assert self.fast
         piece = self.piece
         varying, near_a_jump = not piece.fixed, piece.margin > 0
-        point, run, result = self.fast.point, self.fast.run, self.fast.result
+        point, run, result = fast.point, fast.run, fast.result
         state, u = point[1 : 1 + len(y)], point[1 + len(y) :]
         clock: Any = point.data  # a view that is quicker to write to
 
         def rates(t: float, y: Array) -> Array:  # most of a run's time is spent here
             if near_a_jump:
                 t = piece.inside(t)
-            clock[0] = t
+            clock[0] = reached["time {:g}"] = t
             state[...] = y
             if varying:
                 u[:] = piece.at(t)
@@ -129,11 +128,14 @@ class Run:
     def _watched(self, t: float, y: Array) -> tuple[float, Array]:
         """Take steps until the piece ends or the solver needs a fresh start."""
         rates = self._rates(t, y)
+        if (rates != self._rates(t, y)).any():
+            raise ConvergenceError(RANDOM)
         held = self.limits.holds(y, rates)
         solver = self._solver(t, y, rates, free=held == FREE)
         instant, crawl = self._instant(t), 0
         while solver.status == "running":
             stop_if_interrupted()
+            reached["time {:g}"] = t
             solver.step()
             self.pace.count_step(t)
             if 0 < (reach := self.pace.chatter_reach(t)) <= SLIDING_REACH * self.span:

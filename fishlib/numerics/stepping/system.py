@@ -4,23 +4,29 @@ The vector ``y`` has an entry for each, or in a batch a row with a column for ea
 member.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from fishlib.core.arguments import Array
-from fishlib.core.errors import ConvergenceError
+from fishlib.core.arguments import Array, check_function
+from fishlib.core.calls import ConvergenceError
 from fishlib.core.model import Model, Rate, equations, rebound, scalar
 from fishlib.core.schedules import Piece, Rule, pieces
 from fishlib.numerics.formulas import Formula
 from fishlib.numerics.tracing import formula_of
 
 Totals = Sequence[str] | Mapping[str, Rate]
-Report = Callable[[float], object]  # hears how far the time has got
 TINY = 1e-290  # below this, a population has no relative accuracy
+RULE_ROUNDS = 40  # of comparison, so that a rule's rare random closure shows too
+RANDOM = (
+    "rhs, the control, a total or the payoff gives different answers to the same "
+    "arguments, as random numbers do, and no step of a Flow is short enough to follow "
+    "that. Use a Map. Or draw one number for each year first, and read it as "
+    "shocks[int(t)]"
+)
 
 
 def named_totals(model: Model, totals: Totals) -> dict[str, Rate]:
@@ -29,8 +35,9 @@ def named_totals(model: Model, totals: Totals) -> dict[str, Rate]:
         names = [totals] if isinstance(totals, str) else totals
         totals = {name: getattr(model, name, None) for name in names}  # type: ignore[misc]
     for name, rate in totals.items():
-        if not callable(rate):
-            raise ValueError(f"totals: {name!r} is no function or method of (t, x, u)")
+        check_function(
+            rate, 3, f"totals: {name!r} is no function or method of (t, x, u)"
+        )
         if name in model.states:
             raise ValueError(f"totals: {name!r} is already the name of a state")
     return dict(totals)
@@ -84,7 +91,8 @@ class System:
         def entries(model: Model, *point: Any) -> list[Any]:
             return self.of(model).entries(*point)
 
-        return formula_of(entries, "rhs or a total", self.model, varied)
+        rounds = RULE_ROUNDS if self.rule else 1
+        return formula_of(entries, "rhs or a total", self.model, varied, rounds)
 
     def not_finite(self, t: float, values: Array) -> ConvergenceError:
         """The error for equations that have stopped giving numbers."""

@@ -189,7 +189,7 @@ def _solve(
     # At the end a state is worth its scrap value. Missing a fixed end is bad, but must
     # still beat a dead end.
     last = stages[-1].states[None]
-    scrap = evaluate_columns(e.scrap, last, leg.p)[0][0]
+    scrap = evaluate_columns(e.scrap, last)[0][0]
     final = weights[-1] * scrap - guess.penalty(leg, last)
     values = {len(h): np.fmax(final, forbidden / 2)}
 
@@ -197,19 +197,19 @@ def _solve(
     table_step = np.nan
     for k in reversed(range(len(h))):
         if changing or not abs(h[k] / table_step - 1) < SAME_STEP:
-            table = _options(e, leg, times[k], h[k], stages[k])
+            table = _options(e, times[k], h[k], stages[k])
             table_step = h[k]
         values[k] = np.maximum(prospects(k, table).max(axis=0), forbidden)
 
     # Forwards: take the best prospect from the exact state, which is off the grid.
     x, chosen, payoffs = [leg.start], [], []
     for k in range(len(h)):
-        options = _options(e, leg, times[k], h[k], Stage(x[-1], stages[k].controls))
+        options = _options(e, times[k], h[k], Stage(x[-1], stages[k].controls))
         best = prospects(k, options).argmax()
         x.append(options.following[best])
         chosen.append(options.u[:, best, 0])
         payoffs.append(options.payoff[best, 0])
-    payoffs.append(evaluate_columns(e.scrap, x[-1], leg.p)[0].item())
+    payoffs.append(evaluate_columns(e.scrap, x[-1])[0].item())
     if not np.isfinite(payoffs).all():
         return None
 
@@ -222,18 +222,18 @@ def _solve(
     return joined(times, np.transpose(x), u, prices, payoffs * weights)
 
 
-def _options(e: Equations, leg: Leg, t: float, h: float, stage: Stage) -> Options:
+def _options(e: Equations, t: float, h: float, stage: Stage) -> Options:
     """Each of a stage's controls from each of its states.
 
     A map's best control may take all there is, which is on the edge of what is
     admissible. So it also gets ever finer controls across that edge.
     """
     u = stage.controls[:, :, None].repeat(len(stage.states), axis=2)
-    found = [_outcomes(e, leg, t, h, stage.states, u)]
+    found = [_outcomes(e, t, h, stage.states, u)]
     if e.discrete and (found[0].payoff == -np.inf).any():
         for _ in range(EDGE_ROUNDS):
             u = _across_the_edge(found[-1])
-            found.append(_outcomes(e, leg, t, h, stage.states, u))
+            found.append(_outcomes(e, t, h, stage.states, u))
     return Options(*(np.concatenate(part, -2) for part in zip(*found, strict=True)))
 
 
@@ -246,16 +246,12 @@ def _across_the_edge(options: Options) -> Array:
     return inside[:, None] + EDGE * (outside - inside)[:, None]
 
 
-def _outcomes(
-    e: Equations, leg: Leg, t: float, h: float, grid: Array, u: Array
-) -> Options:
+def _outcomes(e: Equations, t: float, h: float, grid: Array, u: Array) -> Options:
     x, flat = np.tile(grid, u.shape[1])[None], u.reshape(e.m, -1)
-    (following,), (payoff,), (slack,) = evaluate_columns(
-        e.step, x, flat, flat, t, h, leg.p
-    )
+    (following,), (payoff,), (slack,) = evaluate_columns(e.step, x, flat, flat, t, h)
     usable = np.isfinite(following + payoff) & (slack >= 0)
     if not e.discrete:
-        (rate,) = evaluate_columns(e.jacobian, t, x, flat, leg.p)[0]
+        (rate,) = evaluate_columns(e.jacobian, t, x, flat)[0]
         usable &= ~(np.abs(rate) * h > STIFFEST) | (x[0] == 0)
     following = np.where(usable, following, 0).reshape(u.shape[1:])
     return Options(u, following, np.where(usable, payoff, -np.inf).reshape(u.shape[1:]))

@@ -12,7 +12,7 @@ from operator import attrgetter
 import numpy as np
 
 from fishlib.core.arguments import Array
-from fishlib.core.errors import ConvergenceError
+from fishlib.core.calls import ConvergenceError, reached
 from fishlib.numerics.control.direct import Direct
 from fishlib.numerics.control.guess import MORE_PAYS, Guess, checked_value, first_guess
 from fishlib.numerics.control.plans import (
@@ -113,6 +113,7 @@ class _Search:
     def climb(self, start: Plan) -> None:
         """Record the peak above ``start``, if one can be reached."""
         self.starts.append(start)
+        reached["starting plan {}"] = len(self.starts)
         self.add(self._ascend(start))
 
     def add(self, top: Plan | None) -> None:

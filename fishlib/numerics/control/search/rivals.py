@@ -68,7 +68,7 @@ def _levels(e: Equations, leg: Leg, guess: Guess) -> Levels:
     )
     gentle = rest + GENTLE * (steady - rest)
     firm = np.minimum(firm, steady + SPARING * (hard - steady))
-    if not np.isfinite(evaluate_columns(e.rates, 0, leg.start, least, leg.p)[1]):
+    if not np.isfinite(evaluate_columns(e.rates, 0, leg.start, least)[1]):
         least = rest = gentle  # such as the logarithm of no catch
     return Levels(least, rest, gentle, steady, firm, hard)
 

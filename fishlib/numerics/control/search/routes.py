@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fishlib.core.arguments import Array, nonzero_or
+from fishlib.core.calls import stop_if_interrupted
 from fishlib.numerics.control.equations import Equations
 from fishlib.numerics.control.guess import Guess, trials
 from fishlib.numerics.control.plans import Leg, Plan
 from fishlib.numerics.control.search.narrowing import SETTLED, Corridor, narrow
 from fishlib.numerics.formulas import evaluate_columns
-from fishlib.numerics.interrupts import stop_if_interrupted
 
 ROUTES, FEWEST_ROUTES = 200, 10  # that go on from each period
 BUDGET = 40_000  # routes times periods, states and controls: a larger search is thinned
@@ -62,7 +62,7 @@ def reach(e: Equations, leg: Leg, guess: Guess, plan: Plan) -> Array:
         before, paid = np.full_like(x, np.inf), np.zeros_like(t)
         for level in np.unique(np.clip(size * PROBES, leg.low[j], leg.high[j])):
             u[j] = level
-            after, payoff, slack = evaluate_columns(e.step, x, u, u, t, 1, leg.p)
+            after, payoff, slack = evaluate_columns(e.step, x, u, u, t, 1)
             moved = np.abs(after - before) > FELT * guess.scales.x[:, None]
             matters = moved | (payoff - paid > FELT * guess.scales.payoff)
             if (matters & np.isfinite(payoff) & (slack >= 0)).any():
@@ -147,7 +147,7 @@ def _best_route(
     for k, t in enumerate(times[:-1]):
         stop_if_interrupted()
         u, x = np.tile(options[:, k], len(earned)), x.repeat(branches, axis=1)
-        x, (payoff,), (slack,) = evaluate_columns(e.step, x, u, u, t, 1, leg.p)
+        x, (payoff,), (slack,) = evaluate_columns(e.step, x, u, u, t, 1)
         earned = earned.repeat(branches) + weights[k] * payoff
         merit = earned + weights[k + 1] * merging.prices[:, k] @ x
         usable = np.flatnonzero(np.isfinite(merit + x.sum(axis=0)) & (slack >= 0))
@@ -160,7 +160,7 @@ def _best_route(
         survivors.append(kept)
 
     # Backwards: retrace the route that ends best.
-    scrap = evaluate_columns(e.scrap, x, leg.p)[0][0]
+    scrap = evaluate_columns(e.scrap, x)[0][0]
     worth = earned + weights[-1] * scrap - guess.penalty(leg, x)
     route, u = np.fmax(worth, -np.inf).argmax(), np.empty(options.shape[:2])
     for k in reversed(range(len(survivors))):
