@@ -100,7 +100,7 @@ def fit_fishery(
     table
         A row for every year, with columns for the year, the catch, and an index or the
         effort. Without an index, catch over effort is used. Either may have gaps, and
-        the last year may have an index but no catch yet.
+        the last year may have an index but no catch yet. An empty column is ignored.
     first_share
         The stock in the first year as a share of ``K``. ``None`` estimates it, between
         0.01 and 2.
@@ -121,7 +121,8 @@ def fit_fishery(
         cause.
     UserWarning
         If a catch of 0 bears a flag, which may mean that it is not known; or if the
-        only column that could be meant has a heading that is not plain.
+        only column that could be meant has a heading that is not plain. Also if
+        a column of discards is left out of the catch, unless ``catch=`` is given.
 
     Raises
     ------

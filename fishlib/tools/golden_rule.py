@@ -34,11 +34,11 @@ def golden_rule(problem: Problem) -> pd.Series:
     includes singular controls, and constraints that bind. For a map, :math:`f = x`,
     :math:`H_x = \lambda`, and :math:`H = g + \lambda \cdot f / (1 + \delta)`.
 
-    Of several, it prefers one that an optimal path can approach (a saddle point), then
-    one with every population present and no bound or constraint binding, then the
-    largest payoff. The problem's ``horizon``, ``scrap`` and ``end`` play no part. With
-    more than six states, the search sets out from where constant controls take
-    ``start``.
+    Of several, it prefers one that an optimal path can approach (a saddle point) and at
+    which each control has an effect. Then it prefers one with every population present
+    and no bound or constraint binding, and then the largest payoff. The problem's
+    ``horizon``, ``scrap`` and ``end`` play no part. With more than six states, the
+    search sets out from where constant controls take ``start``.
 
     Returns
     -------

@@ -76,7 +76,8 @@ def optimize(
     Warns
     -----
     UserWarning
-        If a lesser peak is a different policy, as fishing out is from conserving.
+        If a lesser peak is a different policy, as fishing out is from conserving, or
+        if a map with several states has one within 2% of the best.
         ``Solution.other_peaks`` holds it, with any others that were found.
     RuntimeWarning
         If a rival plan earns more but could not be climbed. If a kink or a threshold

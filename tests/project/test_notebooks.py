@@ -13,6 +13,7 @@ from nbformat.v4 import new_code_cell, new_notebook, new_output
 
 from fishbook.course.students import students as write_students
 from fishbook.files import files_in, notes
+from fishbook.notebooks import refresh
 
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted((ROOT / "chapters").glob("*/*.ipynb"))
@@ -117,6 +118,21 @@ def test_nbval_notices_a_changed_digit(tmp_path):
     command = [sys.executable, "-m", "pytest", *settings, path]
     result = subprocess.run(command, cwd=ROOT, capture_output=True, encoding="utf-8")
     assert "1 failed, 1 passed" in result.stdout
+
+
+@pytest.mark.slow
+def test_progress_is_neither_stored_nor_compared(tmp_path):
+    source = (
+        "import time\nfrom fishlib.core import calls\ncalls.QUIET_SECONDS = 0\n"
+        "with calls.running('waiting'): time.sleep(1)"
+    )
+    path = tmp_path / "slow.ipynb"
+    nbformat.write(new_notebook(cells=[new_code_cell(source)]), path)
+    refresh(path)
+    assert code_cells(path)[0].outputs == []
+    settings = ["-c", "pyproject.toml", "--rootdir", tmp_path]
+    command = [sys.executable, "-m", "pytest", *settings, path]
+    assert subprocess.run(command, cwd=ROOT, capture_output=True).returncode == 0
 
 
 def bound(cell):

@@ -297,3 +297,13 @@ def test_a_column_that_is_not_found_is_explained_in_the_notebooks_words(
         run_student_copy(TABLE.rename(columns={"catch": "pesca"}))
     assert 'set COLUMNS = {"catch": NAME}' in raised.value.traceback
     assert "pesca" in raised.value.evalue and "catch=" not in raised.value.traceback
+
+
+@pytest.mark.slow
+def test_the_notebook_says_in_its_own_terms_that_discards_were_left_out(run_notebook):
+    text = run_notebook(
+        'table = table.set_axis(["year", "Landings", "effort"], axis=1)\n'
+        'table = table.assign(Discards=5, cpue=float("nan"))'
+    )
+    assert text.count("were left out") == 1
+    assert book.plain("set COLUMNS = {\"catch\": 'Landings'}") in text

@@ -53,9 +53,10 @@ def read_table(
         in a comma-separated file and an error elsewhere; ``1,250`` is an error.
         Thousands may be marked by the other sign, a space or an apostrophe.
     encoding : str, optional
-        UTF-8, UTF-16 and any byte-order mark are recognised. Other text is taken as
-        Windows-1252 unless that garbles it; then the code page is detected, or asked
-        for. Name a similar code page, such as ``"cp1250"``, if accents come out wrong.
+        UTF-8, UTF-16 and any byte-order mark are recognised. Other text is read in the
+        charset that a web server names, or else as Windows-1252 unless that garbles it;
+        then the code page is detected, or asked for. Name a similar code page, such as
+        ``"cp1250"``, if accents come out wrong.
     sep : str, optional
         The character between cells. By default that of a first line ``sep=;``, or
         else a tab, semicolon, comma, bar or run of spaces, whichever fits.
@@ -101,7 +102,7 @@ def read_table(
     FileNotFoundError
         If there is no such file.
     ConnectionError, TimeoutError
-        If a web address cannot be fetched, or not in time.
+        If a web address cannot be fetched, or not in time, or its server is busy.
 
     Notes
     -----
@@ -109,6 +110,10 @@ def read_table(
     repeats of the header, a row of units under it (in brackets, or with no year), and
     notes and totals at the foot. A row that ends early is missing its last values. One
     that runs past the header's last separator is an error.
+
+    *A row commented out*, such as ``#2001,10``, is left out too. In a column of words
+    the ``#`` may be part of a name. Such a row is kept, with a warning, unless another
+    row has the same name without the ``#``.
 
     *The header* may hold years, or be the last ``#`` comment. If it leaves names empty
     or repeats them, the row below or above completes it: ``Catch`` merged over
