@@ -29,7 +29,12 @@ ROWS = 401  # of output, when only a horizon is given
 STRAIGHT = 1e-6  # a table's slope changes by less than this share where it has no bend
 ROUNDED = 0.1  # of a month: how far times such as 2001.08 and 2001.17 are from exact
 UNEVEN = 1.2  # the longest month is less than this many times the shortest
-AS_STEPS = "To hold each figure through its period, write fl.Steps(table.index, table)"
+CALENDAR = 1800  # a later time is taken for a year
+PLAN = "plan"  # marks the path of a Solution, and any part of it, in ``attrs``
+AS_STEPS = (
+    "To hold each figure from its own time to the next, write "
+    "fl.Steps(table.index, table), with only the controls' columns in the table"
+)
 
 
 @dataclass(frozen=True)
@@ -318,16 +323,16 @@ def _seasonal(model: Model, season: Season, start: float, stop: float) -> list[P
 
 
 def _looks_periodic(times: pd.Index) -> bool:
-    """Whether rows lie whole months or years apart, and mostly by the same number.
+    """Whether rows lie whole months or years apart, by the calendar or mostly evenly.
 
-    So may those of a plan from ``optimize``, and the two ends of one straight line.
+    So may the two ends of one straight line, and a plan that was read from a file.
     """
-    is_plan = times.name == "time" and times.dtype == float and len(times) >= ROWS
+    is_plan = times[0] == 0 and times.dtype == float and len(times) >= ROWS
     months = 12 * np.diff(times.to_numpy(float))
     if is_plan or (len(times) == 2 and months[0] != 12):
         return False
     whole = np.allclose(months, months.round().clip(1), 0, ROUNDED)
-    return whole and np.median(months) < UNEVEN * months.min()
+    return whole and (times[0] > CALENDAR or np.median(months) < UNEVEN * months.min())
 
 
 def _tabulated(model: Model, table: Any, start: float, stop: float) -> list[Piece]:
@@ -345,16 +350,21 @@ def _tabulated(model: Model, table: Any, start: float, stop: float) -> list[Piec
     times, values = increasing(table.index, "control"), numbers(table, "control")
     if times[0] > start or times[-1] < stop - isinstance(model, Map):
         raise ValueError(
-            f"control must cover the times from {start:g} to {stop:g}. {AS_STEPS}"
+            f"control must cover the times from {start:g} to {stop:g}. Are they "
+            f"yearly figures that only stop too soon? {AS_STEPS}"
         )
     if isinstance(model, Map):
         return pieces(model, Steps(times, values), start, stop)
 
-    if np.ptp(values, axis=0).any() and _looks_periodic(table.index):
+    if (
+        np.ptp(values, axis=0).any()
+        and PLAN not in table.attrs
+        and _looks_periodic(table.index)
+    ):
         warn(
             "control: this table looks like one figure for each year or period, but "
             f"its rows were joined by straight lines. {AS_STEPS}. If you want the "
-            "lines, write lambda t: np.interp(t, table.index, table)"
+            "lines, write lambda t: np.interp(t, column.index, column)"
         )
 
     def at(t: Any) -> Array:

@@ -7,6 +7,7 @@ are straight lines in time, and whatever else is done to such a line tells when 
 next switch, wrap round or pass through zero.
 """
 
+import dis
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -31,7 +32,7 @@ COMPARISONS = {np.less, np.less_equal, np.greater, np.greater_equal, np.equal}
 REMAINDERS = {np.remainder, np.fmod}
 STAIRS = {np.floor, np.ceil, np.trunc, np.rint, np.floor_divide}
 WAVES = {np.sin, np.cos}  # whose zero is no special moment
-#: Code that names one of these can make a pulse out of a plain number, unseen.
+#: These can make a pulse out of a plain number, unseen.
 HIDING = {"float", "float64", "fmod", "modf", "remainder", "isclose", "scipy"}
 UNREADABLE = (
     "rhs or the control uses time in a way that cannot be read: through float(t) or a "
@@ -160,11 +161,9 @@ class _Time(Term):
 
     def __float__(self) -> float:
         """The watch ends here. That loses nothing on the way to ``math.sin`` or into
-        an array of rates, so the names in the caller's code say whether to warn.
+        an array of rates, so the name of what is being called says whether to warn.
         """
-        caller = sys._getframe(1)
-        package = caller.f_globals.get("__name__", "").partition(".")[0]
-        if package != "fishlib" and HIDING & {package, *caller.f_code.co_names}:
+        if HIDING & _called(sys._getframe(1)):
             warn(UNREADABLE, RuntimeWarning)
         self.algebra.reaches(self.value, 0)  # on its way to math.tanh, perhaps
         return float(self.value.value)
@@ -193,6 +192,14 @@ class _Time(Term):
         if function is np.isclose:
             self.algebra(np.equal, *(getattr(a, "value", a) for a in arguments[:2]))
         return super().__array_function__(function, types, arguments, options)
+
+
+def _called(frame: Any) -> set:
+    """The package of some running code, and the names that open its present call."""
+    opening = [*frame.f_code.co_positions()][frame.f_lasti // 2][::2]  # line, column
+    steps = dis.get_instructions(frame.f_code)
+    names = {step.argval for step in steps if step.positions[::2] == opening}  # type: ignore[index]
+    return names | {frame.f_globals.get("__name__", "").partition(".")[0]}
 
 
 def _bends(

@@ -11,7 +11,6 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
-from pandas.errors import InvalidIndexError
 
 from fishlib.core.arguments import Array
 from fishlib.core.model import Model, caps_of, equations, with_parameters
@@ -26,7 +25,7 @@ ADVICE = {
         "works on plain numbers only, as do np.sort and np.argmax. Before comparing an "
         "array, build it with np.stack([...]) and not np.array, and use x as it comes."
     ),
-    r"[Ii]ndex|indices|KeyError|unhashable|integer|int\(\)": (
+    r"IndexError|as an index|indices|KeyError|unhashable|integer|int\(\)": (
         "uses a bad index. Here t, x and u are symbols, which cannot be indices: for "
         "price[t], write np.interp(t, range(len(price)), price), and to pick entries, "
         "np.where(condition, x, 0). Check too that each x[i] and u[i] exists."
@@ -62,14 +61,6 @@ AS_NUMPY: dict[Any, Callable[..., ca.SX]] = {
 PROBE_SIZES = np.r_[np.geomspace(0.1, 1e11, 18), -1, -1e3, -1e6]
 AGREEMENT = 1e-7  # relative; sums taken in another order differ by less
 ROUNDING = 1e-13  # next to a probe's size: what is left of terms that cancel
-NOT_FOR_SYMBOLS = (
-    AttributeError,
-    InvalidIndexError,
-    LookupError,
-    RuntimeError,
-    TypeError,
-    ValueError,
-)
 OUTSIDE_ITS_DOMAIN = ArithmeticError, AssertionError, ValueError
 
 
@@ -131,9 +122,11 @@ def explained(name: str) -> Iterator[None]:
     """Turn the error of a function that met symbols into advice on what to write."""
     try:
         yield
-    except NOT_FOR_SYMBOLS as error:
+    except Exception as error:
         words = next(words for words in ADVICE if re.search(words, repr(error)))
-        if isinstance(error, ValueError) and not words:
+        if not words and not isinstance(
+            error, AttributeError | RuntimeError | TypeError
+        ):
             raise  # it already says what is wrong
         raise ValueError(f"{name} {ADVICE[words].format(error=error)}") from error
 

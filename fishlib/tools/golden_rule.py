@@ -1,11 +1,12 @@
 """The golden rule: the steady state of a problem's optimality conditions."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from fishlib.core.arguments import Array, within_limit
+from fishlib.core.arguments import within_limit
 from fishlib.core.calls import ConvergenceError, running, warn
 from fishlib.core.problem import Problem, check_problem
 from fishlib.numerics.control.equations import Equations
@@ -13,7 +14,7 @@ from fishlib.numerics.control.guess import checked_value, first_guess
 from fishlib.numerics.control.plans import Leg, whole_leg
 from fishlib.numerics.control.search.bellman import MAX_STAGES, survey
 from fishlib.numerics.control.search.rivals import rival_plans
-from fishlib.numerics.control.steady import best_steady_state
+from fishlib.numerics.control.steady import Steady, best_steady_state
 
 MAX_CONTROLS = 4  # each triples the number of cases to search
 MAX_CONSTRAINTS = 4  # and each of these doubles it
@@ -34,11 +35,12 @@ def golden_rule(problem: Problem) -> pd.Series:
     includes singular controls, and constraints that bind. For a map, :math:`f = x`,
     :math:`H_x = \lambda`, and :math:`H = g + \lambda \cdot f / (1 + \delta)`.
 
-    Of several, it prefers one that an optimal path can approach (a saddle point) and at
-    which each control has an effect. Then it prefers one with every population present
-    and no bound or constraint binding, and then the largest payoff. The problem's
-    ``horizon``, ``scrap`` and ``end`` play no part. With more than six states, the
-    search sets out from where constant controls take ``start``.
+    Of several, it prefers a saddle point, which an optimal path can approach, if its
+    controls maximise :math:`H` over their whole range. Among those it prefers one with
+    every population present and no bound or constraint binding. Otherwise it takes the
+    largest payoff. The problem's ``horizon``, ``scrap`` and ``end`` play no part. With
+    more than six states, the search sets out from where constant controls take
+    ``start``.
 
     Returns
     -------
@@ -55,7 +57,8 @@ def golden_rule(problem: Problem) -> pd.Series:
     UserWarning
         If, with a discount of 0.24% or more, a plan that leaves the steady state earns
         more than staying, as fishing out or pulses may. The plans tried are those from
-        which :func:`optimize` climbs.
+        which :func:`optimize` climbs. With less discount, if a flow's controls do not
+        maximise :math:`H`.
 
     Examples
     --------
@@ -79,15 +82,19 @@ def golden_rule(problem: Problem) -> pd.Series:
             "exhaust the stock. Lower discount or change bounds, or look at the "
             "path from optimize"
         )
-    _warn_if_leaving_pays(e, leg, best.point[: e.n], best.payoff)
+    with suppress(ValueError):  # some rival plan changes too fast to simulate
+        _warn_if_leaving_pays(e, leg, best)
     names = [f"shadow price of {name}" for name in model.states]
     return pd.Series(best.point + 0.0, [*model.states, *model.controls, *names])
 
 
-def _warn_if_leaving_pays(e: Equations, leg: Leg, state: Array, payoff: float) -> None:
+def _warn_if_leaving_pays(e: Equations, leg: Leg, steady: Steady) -> None:
     """Compare staying at a state for ever with the other plans tried from there."""
     if leg.rate * MAX_STAGES < FOREVER:  # the future is too long to simulate
+        if not (steady.is_highest or e.discrete):
+            warn(f"{LEAVES}: pulses or larger controls earn more. Try optimize")
         return
+    state = steady.point[: e.n]
     span = np.ceil(FOREVER / leg.rate) if e.discrete else FOREVER / leg.rate
     leg = replace(leg, kept=span, last=span, start=state, end=state * np.nan)
     annuity = (1 - leg.weight(span)) / (1 - leg.weight(1) if e.discrete else leg.rate)
@@ -98,8 +105,9 @@ def _warn_if_leaving_pays(e: Equations, leg: Leg, state: Array, payoff: float) -
     rivals = rival_plans(e, leg, guess, guess.plan)
     tried = [guess.plan, *rivals[:1], survey(e, leg, guess, rivals)[0]]
     best = max(checked_value(e, leg, plan) for plan in tried if plan)
-    if best > payoff * annuity + CLEARLY * guess.scales.payoff:
+    staying = steady.payoff * annuity
+    if best > staying + CLEARLY * guess.scales.payoff:
         warn(
-            f"{LEAVES}: staying earns {payoff * annuity:.4g}, and another plan "
-            f"{best:.4g}. Start optimize there to see it"
+            f"{LEAVES}: staying earns {staying:.4g}, and another plan {best:.4g}. "
+            "Start optimize there to see it"
         )

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -205,16 +205,13 @@ def _solve(problem: Problem, method: str, tolerance: float, label: str) -> Solut
     Each warning begins with ``label``.
     """
 
-    @cache
-    def solver(is_final: bool) -> Direct | Sweep:
-        """A leg that stops before the horizon is paid no scrap value."""
-        part = problem if is_final else replace(problem, scrap=None)
-        return METHODS[method](Equations(part))
+    e, whole = Equations(problem), whole_leg(problem)
 
     def solve(leg: Leg, tolerance: float) -> Plan:
-        return best_plan(solver(leg.last == whole.last), leg, tolerance)
+        """A leg that stops before the horizon is paid no scrap value."""
+        own = e if leg.last == whole.last else Equations(replace(problem, scrap=None))
+        return best_plan(METHODS[method], own, leg, tolerance)
 
-    e, whole = solver(True).equations, whole_leg(problem)
     for share in TIGHTER:
         aim = max(share * tolerance, FINEST)
         plan = by_legs(partial(solve, tolerance=aim), whole, e)

@@ -139,8 +139,6 @@ def _members(model: Model, over: Mapping[str, Any], rows_each: int) -> np.ndarra
 
 def _empty_catch(job: Job, members: np.ndarray, rows: Array) -> str:
     """The remark of :func:`simulate` on the first member that runs out, if any."""
-    if not job.system.totals:
-        return ""
     for i in np.flatnonzero(ran_out(job.system.model, rows).any(axis=(0, 1)))[:1]:
         if remark := empty_catch(job.alone(members[i]), job.times, rows[:, :, i]):
             return f"at {by_name(members[i])}, {remark}"

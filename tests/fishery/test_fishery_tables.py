@@ -296,3 +296,9 @@ def test_discards_that_are_left_out_draw_a_warning(catch, name):
 def test_discards_that_are_counted_or_set_aside_draw_none(catch, discards, named):
     table = TABLE.rename(columns={"catch": catch}).assign(Discards=discards)
     assert fl.fit_fishery(table, **named).columns["catch"] == catch
+
+
+def test_discards_with_words_among_their_numbers_draw_it_too():
+    table = TABLE.assign(discards=["conf", None, *["12"] * (len(TABLE) - 2)])
+    with pytest.warns(UserWarning, match="were left out"):
+        fl.fit_fishery(table)

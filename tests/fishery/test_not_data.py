@@ -36,7 +36,7 @@ def test_a_row_commented_out_is_skipped_and_listed(read, row, place, sep):
     ("rows", "kept"),
     [
         ("2001-01-01,1\n#2001-02-01,2\n2001-03-01,3", [1, 3]),
-        ("#1,1\n#2,2\n#3,3\n4,4", [4]),
+        ("#1,1\n#2,2\n3,3\n4,4", [3, 4]),
         ("cod,1\n#cod,2\nhake,3", [1, 3]),
         ("#1,1\n#2,2\n#3,3", [1, 2, 3]),
         ("1,1\n#N/A,2\n3,3", [1, 2, 3]),
@@ -46,9 +46,17 @@ def test_the_other_rows_show_whether_a_hash_marks_a_comment(read, rows, kept):
     assert read(f"key,x\n{rows}\n").x.tolist() == kept
 
 
-def test_a_hash_that_may_belong_to_a_name_is_kept_with_a_warning(read):
-    with pytest.warns(UserWarning, match="line 3: '#4 buoy' is read as data"):
-        assert read("site,x\nDock,1\n#4 buoy,2\nBay,3\n").x.tolist() == [1, 2, 3]
+@pytest.mark.parametrize("names", [["Dock", "#4 buoy", "Bay"], ["4b", "#4", "#5"]])
+def test_a_hash_that_may_belong_to_a_name_is_kept_with_a_warning(read, names):
+    with pytest.warns(UserWarning, match=r"line 3: '#4.*' is read as data"):
+        table = read("site,x\n" + "".join(f"{name},1\n" for name in names))
+    assert table.site.tolist() == names
+
+
+@pytest.mark.parametrize("title", ["", "Hake\n"])
+def test_an_old_header_commented_out_does_not_name_the_columns(read, title):
+    table = read(f"{title}#year,effort,catch\nyear,catch,effort\n2000,5,9\n")
+    assert table.to_dict("list") == {"year": [2000], "catch": [5], "effort": [9]}
 
 
 @pytest.mark.parametrize(
@@ -61,6 +69,7 @@ def test_a_hash_that_may_belong_to_a_name_is_kept_with_a_warning(read):
         '<meta charset="utf-8">',
         "<br />\n<b>Warning</b>",
         "<div>",
+        "<!-- menu -->\n<nav>",
     ],
 )
 def test_a_web_page_is_refused_however_it_opens(read, opening):

@@ -83,13 +83,13 @@ def test_a_lesser_peak_is_not_passed_off_as_the_best(monkeypatch):
     def payoff(t, x, u):
         return -((u[0] ** 2 - 1) ** 2) + u[0] * (t - 0.4) / 2
 
-    def stay(self, leg, guess, start, *rest, climb=direct.Direct.climb):
-        return climb(self, leg, guess, guess.plan, *rest)
+    def stay(self, start, *rest, climb=direct.Direct.climb):
+        return climb(self, self.guess.plan, *rest)
 
-    def fail(self, leg, guess, start, *rest):
-        if start is not guess.plan:
+    def fail(self, start, *rest):
+        if start is not self.guess.plan:
             raise fl.ConvergenceError("no way up")
-        return stay(self, leg, guess, start, *rest)
+        return stay(self, start, *rest)
 
     problem = fl.Problem(steered(lambda x, u: u), [0], 1, payoff, (-2, 2))
     monkeypatch.setattr(direct.Direct, "climb", stay)

@@ -282,6 +282,7 @@ def test_endless_switching_is_refused(monkeypatch):
 
 UNREADABLE = {
     "float": lambda t: 1.0 * (50 < float(t) < 50.001),
+    "beside sin": lambda t: math.sin(t) ** 2 * (50 < float(t) < 50.001),
     "fmod": lambda t: 1.0 * (50 < math.fmod(t, 80) < 50.001),
     "spline": PchipInterpolator([0, 50, 50.001, 50.002, 100], [0, 0, 1, 0, 0]),
     "steps": interp1d([0, 50, 50.001, 101], [0, 1, 0, 0], "previous"),
@@ -320,6 +321,8 @@ def filled_in(t, x, u):
         (lambda t, x, u: -x + 0 * math.sqrt(2 - x[0]), 0, 2),  # fails for a large stock
         (lambda t, x, u: -[1, 3, 3][int(t)] * x, 0, 4),
         (filled_in, 0, 1),
+        (lambda t, x, u: np.array([-t / 2 * x[0]], dtype=float), 0, 1),
+        (lambda t, x, u: [-math.sin(t) * float(x[0])], 0, 1 - math.cos(2)),
         (lambda t, x, u: -u * x, fl.Rule(lambda t, x: t / 2), 1),
         (lambda t, x, u: -u * x, lambda t: t / 2, 1),
     ],

@@ -94,8 +94,8 @@ def on_even_mesh(problem, scheme, count):
         np.linspace(0, 1, count + 1),
         Scales(*np.ones((2, 1)), 1.0, np.ones(0)),
     )
-    start = first_guess(equations, leg).plan
-    plan = Sweep(equations).on_mesh(leg, times, start, scales, 1e-9)
+    guess = replace(first_guess(equations, leg), scales=scales)
+    plan = Sweep(equations, leg, guess, 1e-9).on_mesh(times, guess.plan)
     if scheme == "sweep":
         return plan
     programme = Collocation(equations, (scheme == "stepped",))

@@ -156,3 +156,34 @@ def test_two_controls_that_multiply_may_both_be_on_a_bound(discount):
 def test_when_only_the_product_matters_any_pair_with_that_product_will_do():
     rule = fl.golden_rule(fleet(0, per_boat=0))
     assert [rule.x, rule.boats * rule.days] == approx([55, 2250])
+
+
+@pytest.mark.parametrize(
+    ("cost", "best"),
+    [
+        (lambda days: 0.02 * days, [60, 10, 200]),
+        (lambda days: 1e-4 * days**2, [60, 10, 200]),
+        (lambda days: 0.2 * days, [62.2818, 13.7328, 137.3284]),  # by SciPy's SLSQP
+    ],
+)
+def test_days_with_a_cost_of_their_own_give_the_best_steady_rent(cost, best):
+    """The cost of days is saved while the fleet rests, so pulses would earn more."""
+    base = fleet(0)
+    problem = replace(base, payoff=lambda t, x, u: base.payoff(t, x, u) - cost(u[1]))
+    with pytest.warns(UserWarning, match="leaves.*pulses"):
+        assert fl.golden_rule(problem).tolist()[:3] == approx(best, rel=1e-5)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("discount", "stock"), [(0, 60), (0.05, 56.76175)])
+def test_the_limit_on_days_may_be_a_constraint(discount, stock):
+    problem = replace(
+        fleet(discount), bounds=(0, None), constraints=lambda t, x, u: [200 - u[1]]
+    )
+    rule = fl.golden_rule(problem)
+    assert [rule.x, rule.days] == approx([stock, 200])
+
+
+def test_with_no_limit_on_days_not_fishing_is_not_passed_off_as_the_best():
+    with pytest.warns(UserWarning, match="leaves.*larger controls"):
+        fl.golden_rule(replace(fleet(0), bounds=(0, None)))

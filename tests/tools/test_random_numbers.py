@@ -14,6 +14,7 @@ CONTROLS = {
     "level": lambda rng: fl.Rule(lambda t, x: rng.uniform(0, 20)),
     "survey": lambda rng: fl.Rule(lambda t, x: x[0] / 5 * rng.lognormal(0, 1e-3)),
     "if": lambda rng: fl.Rule(lambda t, x: 20 if x[0] > rng.normal(60, 9) else 0),
+    "late if": lambda rng: fl.Rule(lambda t, x: 9 * bool(x[0] < rng.normal(85, 2))),
     "where": lambda rng: fl.Rule(lambda t, x: np.where(x[0] > rng.normal(70), 40, 0)),
     "rare": lambda rng: fl.Rule(lambda t, x: 0 if rng.random() < 0.05 else 20),
     "later": lambda rng: fl.Rule(lambda t, x: rng.uniform(0, 20) if t > 5 else 10),

@@ -45,6 +45,8 @@ def test_yearly_figures_draw_a_warning_and_both_of_its_remedies_work():
         np.arange(2000.5, 2005),
         np.arange(1990, 2020, 5),
         [2000, 2001, 2003, 2004],
+        [1990, 1995, 2000, 2005, 2008],
+        2000 + np.arange(480) / 12,
         2000 + np.arange(8) / 4,
         np.round(2000 + np.arange(24) / 12, 2),
         [0, 31, 59, 90, 120],
@@ -119,6 +121,10 @@ def test_replaying_a_plan_draws_none(make, method, horizon, tmp_path):
     saved = pd.read_csv(tmp_path / "plan.csv", index_col="time")
     for plan in (best.path, best.path.effort, saved):
         assert fl.evaluate(problem, plan) == approx(best.value, rel=1e-4)
+    part = best.path.loc[10:15]
+    states = list(problem.model.states)
+    path = fl.simulate(problem.model, part.iloc[0], [10, 15], part.effort)
+    assert path.loc[15].tolist() == approx(part.loc[15, states].tolist(), rel=1e-3)
 
 
 def test_nor_does_a_plan_whose_rows_are_whole_years():
@@ -150,6 +156,15 @@ def test_a_maps_payoff_may_look_its_price_up_by_period(price):
     assert runs.revenue[1::2].tolist() == [50, 60]
     with pytest.warns(UserWarning, match="goes on counting"):
         fl.simulate(POND, [50], 4, 30, totals=totals)
+
+
+@pytest.mark.parametrize(
+    ("price", "period"), [(PRICES[:3], 3), (pd.Series(PRICES, range(2000, 2004)), 0)]
+)
+def test_a_missing_entry_is_named_by_its_period(price, period):
+    problem = fl.Problem(POND, [50], 4, lambda t, x, u: price[t] * u[0])
+    with pytest.raises(ValueError, match=f"not there in period {period}.*from 0"):
+        fl.evaluate(problem, 1)
 
 
 @containers

@@ -97,9 +97,10 @@ def choose(table: pd.DataFrame, named: dict[str, Any]) -> dict[str, list]:
     years = {name: opening_years(table[name]) for name in rest}
     counters = [name for name in rest if _counts_rows(years[name])]
     dated = [name for name in counters if years[name].between(*CALENDAR).all()]
-    numeric = table.select_dtypes("number")
     unexplained = [
-        name for name in numeric if rest.get(name) == ("", []) and name not in counters
+        name
+        for name in table.select_dtypes("number")
+        if rest.get(name) == ("", []) and name not in counters
     ]
 
     def candidates(role: str) -> list:
@@ -137,12 +138,13 @@ def choose(table: pd.DataFrame, named: dict[str, Any]) -> dict[str, list]:
         chosen[role] = found
     (catch,) = chosen["catch"]
     if catch in rest and not re.search(WITH_DISCARDS, str(full[catch])):
-        for name in numeric.columns[numeric.any()]:
-            if re.search(DISCARDS, str(full[name])):
+        for name in rest:
+            if re.search(DISCARDS, str(full[name])) and any(table[name].dropna()):
                 warn(
                     f"table: the catch is {catch!r} alone, so the discards in {name!r} "
-                    "were left out. If those fish die, add them to the catch. To leave "
-                    f"them out with no warning, pass catch={catch!r}"
+                    "were left out. If those fish die, add them to the catch, and drop "
+                    "their column. To leave them out with no warning, pass "
+                    f"catch={catch!r}"
                 )
     return {role: chosen[role] for role in roles}
 

@@ -88,6 +88,9 @@ def without_comments(rows: list[Row], sep: str, header: int | None) -> list[Row]
         return len(row.cells) == 1 or word.startswith(" ") or (sep == " " and not word)
 
     kept = [row for row in rows if row.line == header or not is_comment(row)]
+    for old, new in pairwise(kept[:_PREAMBLE]):  # an old header above the real one
+        if _has_hash(old) and YEAR.fullmatch(names_of(new)[0]):
+            kept.remove(old)
     data = next((row for row in kept if row.line != header), None)
     if data is None:
         return kept
@@ -115,11 +118,12 @@ def _has_hash(row: Row) -> bool:
 def _not_commented_out(rows: list[Row]) -> list[Row]:
     """The rows of data, less those such as ``#2001,10``.
 
-    In a column of words the ``#`` may belong to a name, as in "#4 buoy". Such a row
-    stays, unless the same name stands in another row without it.
+    Unless most rows begin with a figure, the ``#`` may belong to a name, as in "#4".
+    Such a row stays, unless the same name stands in another row without it.
     """
     plain = {as_text(row.cells[0]) for row in rows if not _has_hash(row)}
-    keyed = any(map(_FIGURE.match, plain))
+    figures = [row for row in rows if _FIGURE.match(as_text(row.cells[0]))]
+    keyed = 2 * len(figures) >= len(rows)
     kept = [
         row
         for row in rows

@@ -17,7 +17,8 @@ from fishlib.fishery.tables.files import Row
 #: How a web page begins, after any comments; and XML, RTF and JSON.
 _MARKUP = re.compile(
     r"(?is)\s*+(<!--.*?-->\s*+)*+(<(!doctype|\?xml|\?php|html|head|body|table|meta|link"
-    r"|title|style|script|div|span|center|pre|br|h\d|p|a(?= href))[\s/>]"
+    r"|title|style|script|div|span|center|pre|br|h\d|p|a(?= href)|nav|main|header"
+    r"|section|article|form|img|ul|svg|iframe|noscript)[\s/>]"
     r'|\{\\rtf|\[?\s*+\{\s*")'
 )
 
@@ -111,9 +112,9 @@ def read_table(
     notes and totals at the foot. A row that ends early is missing its last values. One
     that runs past the header's last separator is an error.
 
-    *A row commented out*, such as ``#2001,10``, is left out too. In a column of words
-    the ``#`` may be part of a name. Such a row is kept, with a warning, unless another
-    row has the same name without the ``#``.
+    *A row commented out*, such as ``#2001,10``, is left out too. Unless most rows
+    begin with a figure, the ``#`` may be part of a name. Such a row is kept, with a
+    warning, unless another row has the same name without the ``#``.
 
     *The header* may hold years, or be the last ``#`` comment. If it leaves names empty
     or repeats them, the row below or above completes it: ``Catch`` merged over
@@ -314,11 +315,12 @@ def _by_year(
     if years.isna().any():
         where = place(name, int(years.isna().argmax()))
         raise ValueError(f"{where}: the year is missing; fill it in, {advice}")
-    if years.duplicated().any():
-        first = years[years.duplicated()].iloc[0]
+    repeated = years[years.duplicated()]
+    if len(repeated):
+        first = repeated.iloc[0]
         places = "; ".join(place(name, i) for i in years.index[years == first][:3])
         raise ValueError(
-            f"years repeat: {years.duplicated().sum()} duplicate, starting with "
+            f"years repeat: duplicate years in {len(repeated)} rows, first "
             f"{numbers.as_text(first)} ({places}); keep one of each, "
             f"{advice}. {how_to_pick(frame, years)}"
         )

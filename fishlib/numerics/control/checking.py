@@ -10,7 +10,7 @@ from fishlib.core.arguments import Array
 from fishlib.core.calls import ConvergenceError
 from fishlib.core.model import scalar
 from fishlib.core.problem import Problem, Solution, decay
-from fishlib.core.schedules import ROWS, subdivided
+from fishlib.core.schedules import PLAN, ROWS, subdivided
 from fishlib.numerics.control.equations import Equations
 from fishlib.numerics.control.plans import Leg, Plan, largest, magnitude
 from fishlib.numerics.stepping.system import System
@@ -60,6 +60,7 @@ def as_planned(e: Equations, leg: Leg, plan: Plan) -> Solution:
         times, u[:, -1] = times.astype(int), np.nan
     index, model = pd.Index(times, name="time"), e.problem.model
     path = pd.DataFrame(np.vstack([x, u]).T, index, [*model.states, *model.controls])
+    path.attrs[PLAN] = True
     shadow_prices = pd.DataFrame(prices.T + 0.0, index, list(model.states))
     others = tuple(as_planned(e, leg, other) for other in plan.others)
     return Solution(plan.value, path, shadow_prices, float(plan.error), others)

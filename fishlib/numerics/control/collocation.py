@@ -85,8 +85,8 @@ class Settings(NamedTuple):
 class Collocation:
     """The programme for any mesh. Its unknowns ``w`` are those of all the intervals."""
 
-    def __init__(self, equations: Equations, linear: tuple[bool, ...]) -> None:
-        self.equations, self.interval = equations, Interval(equations, linear)
+    def __init__(self, equations: Equations, linear: Any) -> None:
+        self.interval = Interval(equations, linear)
         self.solver = cache(self._solver)
 
     def solve(self, leg: Leg, times: Array, start: Plan, settings: Settings) -> Plan:
@@ -128,7 +128,7 @@ class Collocation:
             "hess_lag": ca.Function("hess_lag", [w, p, sigma, lam], [hessian]),
         }
         options: dict[str, Any] = (CAUTIOUS if cautious else OPTIONS) | derivatives
-        if not self.equations.discrete:
+        if not one.equations.discrete:
             affordable = max(WORK // count, FEWEST_ITERATIONS)
             options["ipopt.max_iter"] = min(options["ipopt.max_iter"], affordable)
         return ipopt.solver({"x": w, "p": p, "f": f, "g": g}, options)

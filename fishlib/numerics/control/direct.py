@@ -1,7 +1,6 @@
 """The direct method: solve on a mesh, estimate each interval's error, and refine."""
 
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
@@ -39,83 +38,75 @@ UNSETTLED = (
 
 
 class Direct:
-    """Climbs to a peak of any of one family of problems, keeping what it has built."""
+    """Climbs to the peaks of one leg.
 
-    def __init__(self, equations: Equations) -> None:
-        self.equations = equations
-        self.programme = cache(lambda linear: Collocation(equations, linear))
+    A climb solves on finer and finer meshes, each time starting from the last plan.
+    ``plans`` holds those of the present climb, and ``settings`` poses its next solve.
+    """
 
-    def check(self, leg: Leg, guess: Guess) -> None:
+    def __init__(self, e: Equations, leg: Leg, guess: Guess, tolerance: float) -> None:
         """Refuse a start that no control can bring within the constraints."""
-        e, u = self.equations, guess.plan.u[:, 0, 0]
-        margins = e.margins(np.zeros(1), leg.start, u)[:, 0]
+        self.e, self.leg, self.guess, self.tolerance = e, leg, guess, tolerance
+        self.programme = Collocation(e, guess.linear)
+        margins = e.margins(np.zeros(1), leg.start, guess.plan.u[:, 0, 0])[:, 0]
         for i in np.flatnonzero((margins < -NOISE * guess.scales.c) & ~e.mixed):
             if leg.first == 0:
                 raise ValueError(
                     f"start breaks constraints: entry {i} is {margins[i]:g}"
                 )
 
-    def climb(
-        self, leg: Leg, guess: Guess, start: Plan, tolerance: float, cautious: bool
-    ) -> Plan:
+    def climb(self, start: Plan, cautious: bool) -> Plan:
         """The best plan near ``start``. A ``cautious`` climb is slower to leave it."""
-        e = self.equations
-        programme = self.programme(tuple(guess.linear))
-        passes = _Passes(programme, leg, guess, start, tolerance, cautious)
-        times = _first_mesh(e, leg, guess, cautious)
+        e, leg, guess, tolerance = self.e, self.leg, self.guess, self.tolerance
+        scales = guess.scales if start is guess.plan else guess.scales.of(start)
+        floor = _floor(e, guess, cautious)
+        self.settings = Settings(scales, floor, JUMP_COST * tolerance, cautious)
+        self.plans: list[Plan] = []
+        plan = _off_balance(start, guess.scales)
+        times = guess.plan.times  # a map's periods
+        if not e.discrete:
+            count = FINE if cautious else INTERVALS
+            times = graded_mesh(leg, count, guess.breaks, guess.speed)
         accurate = None  # the last plan whose value is within the tolerance
         for _ in range(MAX_PASSES):
             reached["mesh of {:,} points"] = len(times)
-            plan = passes.solve(times)
-            if zero := passes.vanished():
+            plan = self.solve(times, plan)
+            if zero := self.vanished():
                 return zero
-            errors = passes.errors(plan)
-            if passes.well_posed and errors.sum() <= tolerance:
+            errors = self.errors(plan)
+            if self.well_posed and errors.sum() <= tolerance:
                 accurate = replace(plan, error=errors.sum())
-                if passes.smooth_enough(plan, errors):
+                if self.smooth_enough(plan, errors):
                     break
             elif accurate:  # the finer mesh has only met IPOPT's own noise
                 break
-            if passes.impulse_suspected():
+            if self.impulse_suspected():
                 raise ConvergenceError(UNSETTLED)
-            times = refined(times, passes.excess(plan, errors))
+            times = refined(times, self.excess(plan, errors))
             if len(times) > MAX_INTERVALS and not e.discrete:
                 break
         if accurate is None:
             raise ConvergenceError(UNSETTLED)
         return accurate
 
-
-class _Passes:
-    """The solves of one climb, each on a finer mesh and starting from the last."""
-
-    def __init__(
-        self,
-        programme: Collocation,
-        leg: Leg,
-        guess: Guess,
-        start: Plan,
-        tolerance: float,
-        cautious: bool,
-    ) -> None:
-        self.programme, self.e = programme, programme.equations
-        self.leg, self.guess, self.tolerance = leg, guess, tolerance
-        self.start = _off_balance(start, guess.scales)
-        self.plans: list[Plan] = []
-        scales = guess.scales if start is guess.plan else guess.scales.of(start)
-        floor = _floor(self.e, leg, guess, cautious)
-        self.settings = Settings(scales, floor, JUMP_COST * tolerance, cautious)
-
-    def solve(self, times: Array) -> Plan:
+    def solve(self, times: Array, start: Plan) -> Plan:
         """The best plan on a mesh. It sets the scales and floors of the next solve."""
-        leg, guess, settings = self.leg, self.guess, self.settings
-        start = self.plans[-1] if self.plans else self.start
-        plan = self.programme.solve(leg, times, start, settings)
-        if _nothing_pays(leg, guess, plan, settings.scales):
-            plan = _idle(self.programme, leg, guess, times, settings)
+        settings = self.settings
+        plan = self.programme.solve(self.leg, times, start, settings)
+        if _nothing_pays(self.guess, plan, settings.scales):
+            plan = self.idle(times)
         self.plans.append(plan)
         self.settings, self.well_posed = _posed_again(self.e, settings, plan)
         return plan
+
+    def idle(self, times: Array) -> Plan:
+        """The guess itself, with shadow prices. Its value of zero must set no scale."""
+        start, settings = self.guess.plan, self.settings
+        u = start.u[:, 0, 0]
+        leg = replace(self.leg, low=u, high=u)
+        plan = self.programme.solve(leg, times, start, settings)
+        present = largest(start.x)[:, None, None] > 0
+        return replace(plan, x=plan.x * present, least=settings.scales.payoff)
 
     def vanished(self) -> Plan | None:
         """The last plan as an answer, if the value is closing in on zero."""
@@ -152,13 +143,6 @@ class _Passes:
         return bool((spikes > MAX_SPIKES).any())
 
 
-def _first_mesh(e: Equations, leg: Leg, guess: Guess, cautious: bool) -> Array:
-    """A map's periods, or for a flow an even mesh with finer ends."""
-    if e.discrete:
-        return guess.plan.times
-    return graded_mesh(leg, FINE if cautious else INTERVALS, guess.breaks, guess.speed)
-
-
 def _off_balance(start: Plan, scales: Scales) -> Plan:
     """The start, nudged if nothing moves in it: IPOPT would stay on an exact saddle."""
     if np.ptp(start.x, axis=(1, 2)).any():
@@ -167,11 +151,11 @@ def _off_balance(start: Plan, scales: Scales) -> Plan:
     return replace(start, u=start.u + both_ends(NUDGE * np.outer(scales.u, wave)))
 
 
-def _floor(e: Equations, leg: Leg, guess: Guess, cautious: bool) -> Array:
+def _floor(e: Equations, guess: Guess, cautious: bool) -> Array:
     """The lower bound of each state, as a share of its size."""
     present = e.populations & (largest(guess.plan.x) > 0)
     tight = e.populations if cautious else guess.can_empty
-    zero = np.where(leg.start == 0, -ROOM, 0)
+    zero = np.where(guess.leg.start == 0, -ROOM, 0)
     return np.where(tight, zero, np.where(present, LOOSE_FLOOR, -np.inf))
 
 
@@ -188,17 +172,7 @@ def _posed_again(e: Equations, old: Settings, plan: Plan) -> tuple[Settings, boo
     return new, not (misjudged.any() or dipped.any())
 
 
-def _nothing_pays(leg: Leg, guess: Guess, plan: Plan, scales: Scales) -> bool:
+def _nothing_pays(guess: Guess, plan: Plan, scales: Scales) -> bool:
     """Whether the guess earns exactly zero, and the plan only the barrier's noise."""
-    arrives = not (np.abs(guess.plan.x[:, -1, -1] - leg.end) > 0).any()
+    arrives = not (np.abs(guess.plan.x[:, -1, -1] - guess.leg.end) > 0).any()
     return arrives and guess.plan.value == 0 and abs(plan.value) < NOISE * scales.payoff
-
-
-def _idle(
-    programme: Collocation, leg: Leg, guess: Guess, times: Array, settings: Settings
-) -> Plan:
-    """The guess itself, with its shadow prices. Its value of zero must set no scale."""
-    u = guess.plan.u[:, 0, 0]
-    plan = programme.solve(replace(leg, low=u, high=u), times, guess.plan, settings)
-    present = largest(guess.plan.x)[:, None, None] > 0
-    return replace(plan, x=plan.x * present, least=settings.scales.payoff)

@@ -1,6 +1,6 @@
 """A problem's equations in compiled form, and their simulation in even steps."""
 
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import casadi as ca
@@ -12,7 +12,6 @@ from fishlib.core.model import Map, Model, populations, scalar
 from fishlib.core.problem import Problem, decay
 from fishlib.numerics.control.plans import Leg
 from fishlib.numerics.formulas import (
-    KINKS,
     compiled,
     evaluate_columns,
 )
@@ -81,11 +80,6 @@ class Equations:
         self.repeated = cache(
             lambda function, count: function.mapaccum("run", count, NESTED)
         )
-
-    @cached_property
-    def kinked(self) -> bool:
-        """Whether the problem has a kink or a threshold in a state or a control."""
-        return self.formula.has(KINKS, "xu")
 
     def _step(self) -> ca.Function:
         """One period, or one Runge-Kutta step with the control running from u to v.

@@ -67,7 +67,7 @@ class Scales:
 
 @dataclass(frozen=True)
 class Guess:
-    """What the trials with constant controls reveal.
+    """What the trials with constant controls reveal about a ``leg``.
 
     ``plan`` is the best of them. If none is admissible, its states stay at the start
     and its value is minus infinity. ``breaks`` are the times at which the equations
@@ -77,6 +77,7 @@ class Guess:
     the populations that the equations alone would take below zero.
     """
 
+    leg: Leg
     plan: Plan
     breaks: Array
     scales: Scales
@@ -85,17 +86,17 @@ class Guess:
     linear: Any
     can_empty: Any
 
-    def penalty(self, leg: Leg, final: Array) -> Array:
+    def penalty(self, final: Array) -> Array:
         """What a trial is marked down for missing a fixed end, for each final state."""
-        size = np.fmax(np.abs(leg.end), REAL * self.scales.x)
-        miss = np.nansum(((final.T - leg.end) / size) ** 2, axis=-1)
+        size = np.fmax(np.abs(self.leg.end), REAL * self.scales.x)
+        miss = np.nansum(((final.T - self.leg.end) / size) ** 2, axis=-1)
         return END_PENALTY * self.scales.payoff * miss
 
-    def worth(self, leg: Leg, plan: Plan) -> float:
+    def worth(self, plan: Plan) -> float:
         """The value of a trial, less any penalty."""
-        if leg.free_end:
+        if self.leg.free_end:
             return plan.value
-        return float(plan.value - self.penalty(leg, plan.x[:, -1, -1]))
+        return float(plan.value - self.penalty(plan.x[:, -1, -1]))
 
     def vanishing(self, before: Plan, plan: Plan) -> Plan | None:
         """The plan as an answer, if refinement is closing in on a value of zero, as
@@ -151,7 +152,7 @@ def first_guess(e: Equations, leg: Leg) -> Guess:
     modest_payoff = min(scales.payoff, _at_rest(e, leg, times, u))
     few = times[:: len(times) // SPEED_LOOKS + 1]
     speed = speed_at(e, few, best.at(few)[0], u)
-    return Guess(best, breaks, scales, modest_payoff, speed, linear, can_empty)
+    return Guess(leg, best, breaks, scales, modest_payoff, speed, linear, can_empty)
 
 
 def levels_to_try(leg: Leg) -> list[Array]:

@@ -40,7 +40,7 @@ class Interval:
     ``x_at`` and ``u_at`` are the places in ``z`` of each state and control, by node.
     """
 
-    def __init__(self, equations: Equations, linear: tuple[bool, ...]) -> None:
+    def __init__(self, equations: Equations, linear: Any) -> None:
         n, m, discrete = equations.n, equations.m, equations.discrete
         self.equations = equations
         self.stepped = discrete | (np.array(linear) & ~equations.constrained)

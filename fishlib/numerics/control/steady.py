@@ -17,7 +17,7 @@ from scipy.linalg import eigvals
 
 from fishlib.core.arguments import Array, nonzero_or
 from fishlib.numerics.control.equations import Equations
-from fishlib.numerics.control.guess import ORDINARY, levels_to_try, speed_at, trials
+from fishlib.numerics.control.guess import levels_to_try, speed_at, trials
 from fishlib.numerics.control.plans import Leg
 from fishlib.numerics.formulas import compiled, evaluate_columns
 from fishlib.numerics.roots import find_roots, newton, verified
@@ -27,12 +27,18 @@ FEW = 6  # states; with more, Newton's method from random starts is slow and uns
 SETTLING = 600  # periods, or steps of one response time, in which a simulation settles
 UNITS = 1, 1e-12, 1e-24  # a marginal utility can be too small for the root finder
 UNDAMPED = 1e-9  # a mode that decays no faster than this does not decay
+TIED = 1e-6  # of the payoff: on a singular arc, rounding alone makes such a gain
 
 
 class Steady(NamedTuple):
-    """A steady state: the states, controls and shadow prices in ``point``."""
+    """A steady state: the states, controls and shadow prices in ``point``.
 
-    is_saddle: bool
+    It ``is_highest`` if its controls maximise the Hamiltonian over their whole range,
+    and ``is_sound`` if it is a saddle point too.
+    """
+
+    is_sound: bool
+    is_highest: bool
     payoff: float
     point: Array
 
@@ -44,7 +50,7 @@ def best_steady_state(e: Equations, leg: Leg, discount: float) -> Steady | None:
 
 
 def _best_case(conditions: "_Conditions") -> Steady | None:
-    """The best in the plainest kind of case that has a saddle point, if any has."""
+    """The best in the plainest kind of case that has a sound one, if any has."""
     e = conditions.e
     found: list[Steady] = []
     counted = np.flatnonzero(e.populations).tolist()
@@ -53,9 +59,9 @@ def _best_case(conditions: "_Conditions") -> Steady | None:
         for absent in filter(conditions.can_be_absent, combinations(counted, lost)):
             for pattern in patterns[np.abs(patterns).sum(axis=1) == binding]:
                 found += conditions.solutions(absent, *np.split(pattern, [e.m]))
-        if any(steady.is_saddle for steady in found):
+        if any(steady.is_sound for steady in found):
             break
-    return max(found, key=attrgetter("is_saddle", "payoff"), default=None)
+    return max(found, key=attrgetter("is_sound", "payoff"), default=None)
 
 
 class _Conditions:
@@ -76,14 +82,14 @@ class _Conditions:
         second = ca.hessian(hamiltonian, z)[0]
         self.check = compiled([z], [g, self.slope, self.c, second])
         self.positive = np.r_[e.populations, np.zeros(z.numel() - e.n, bool)]
+        self.levels = np.reshape(np.meshgrid(*levels_to_try(leg)), (e.m, -1))
         self.hints = self._settled() if e.n > FEW else None
 
     def can_be_absent(self, absent: tuple[int, ...]) -> bool:
         """Whether nothing flows into these populations while they are empty."""
         e = self.e
         x = np.where(np.isin(np.arange(e.n), absent), 0, np.linspace(1, 2, e.n))
-        controls = np.c_[np.full(e.m, ORDINARY), self.leg.low, self.leg.high]
-        rates = evaluate_columns(e.rates, 0, x, controls)[0]
+        rates = evaluate_columns(e.rates, 0, x, self.levels)[0]
         return not (rates[list(absent)] > 0).any(axis=0).all()
 
     def solutions(
@@ -100,7 +106,7 @@ class _Conditions:
         slackness = [ca.if_else(binds, self.c, self.pull)] if binds.size else []
         residual = ca.vertcat(self.f, chosen, self.adjoint, *slackness)
         for root in self._roots(residual, ~np.isin(np.arange(self.z.numel()), absent)):
-            _, control, price, pull = np.split(root, np.cumsum([e.n, e.m, e.n]))
+            x, control, price, pull = np.split(root, np.cumsum([e.n, e.m, e.n]))
             control[:] = np.where(sides == 0, control, bound)  # within root, too
             payoff, push, margins, second = (
                 a[:, 0] for a in evaluate_columns(self.check, root)
@@ -118,11 +124,23 @@ class _Conditions:
                 and ((np.diag(second)[free] <= 0).all() or binds.any())
                 and all(second[e.n + e.m + i, i] < 0 for i in absent)  # none can return
             ):
-                saddle = _all_act(e, second, push) and _is_saddle(
-                    e, second, np.r_[free, held], self.discount
-                )
                 price *= self.unit
-                yield Steady(saddle, payoff[0], root[: 2 * e.n + e.m])
+                highest = self._is_highest(x, control, price)
+                saddle = _is_saddle(e, second, np.r_[free, held], self.discount)
+                point = root[: 2 * e.n + e.m]
+                yield Steady(highest and saddle, highest, payoff[0], point)
+
+    def _is_highest(self, x: Array, u: Array, price: Array) -> bool:
+        """Whether no other level of the controls gives a higher Hamiltonian.
+
+        Slopes cannot tell this if controls multiply: more boats do not pay without
+        days at sea, nor more days without boats, but both together do.
+        """
+        e = self.e
+        f, (g,), margins = evaluate_columns(e.rates, 0, x, np.c_[u, self.levels])
+        hamiltonian = g + price @ f / (1 + self.discount if e.discrete else 1)
+        higher = hamiltonian - hamiltonian[0] > TIED * (abs(g) + abs(g[0]))
+        return not (higher & (margins[e.mixed] >= 0).all(axis=0)).any()
 
     def _roots(self, residual: ca.SX, present: Any) -> Any:
         """The roots from random starts or, with many states, from the hints."""
@@ -154,17 +172,6 @@ class _Conditions:
         """Where Newton's method ends, if it moves only the ``free`` unknowns."""
         system = compiled([self.z], [residual, ca.jacobian(residual, self.z[free])])
         return newton(system, starts, free, self.positive[free])
-
-
-def _all_act(e: Equations, second: Array, push: Array) -> bool:
-    """Whether each control has an effect of its own, while the others stay as they are.
-
-    Days at sea have none while there are no boats. The conditions then hold for many
-    numbers of days, and cannot show whether boats would pay with more days.
-    """
-    effects = second[e.n : e.n + e.m].copy()
-    effects[:, e.n : e.n + e.m] *= np.eye(e.m)
-    return np.c_[effects, push].any(axis=1).all()
 
 
 def _is_saddle(e: Equations, second: Array, free: Array, discount: float) -> bool:

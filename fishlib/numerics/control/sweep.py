@@ -17,7 +17,7 @@ from fishlib.core.arguments import Array
 from fishlib.core.calls import ConvergenceError
 from fishlib.core.schedules import subdivided
 from fishlib.numerics.control.equations import Equations
-from fishlib.numerics.control.guess import Guess, Scales
+from fishlib.numerics.control.guess import Guess
 from fishlib.numerics.control.mesh import INSTANT
 from fishlib.numerics.control.plans import Leg, Plan, joined, magnitude
 from fishlib.numerics.control.sweep_step import Step
@@ -63,19 +63,11 @@ class Update(NamedTuple):
 
 
 class Sweep:
-    """Climbs to a peak of any of one family of problems, keeping what it has built."""
+    """Climbs to the peaks of one leg, keeping what it has built."""
 
-    def __init__(self, equations: Equations) -> None:
-        self.equations = e = equations
-        step = Step(e)
-        self.forward, self.backward = step.forward(), step.backward()
-        scrap = e.scrap(step.z[: e.n])[0]
-        curvature, slope = ca.hessian(scrap, step.z)
-        self.final = compiled([step.z], [scrap, ca.veccat(slope, curvature)])
-
-    def check(self, leg: Leg, guess: Guess) -> None:
+    def __init__(self, e: Equations, leg: Leg, guess: Guess, tolerance: float) -> None:
         """Refuse a problem that the sweep cannot take."""
-        if self.equations.mixed.size:
+        if e.mixed.size:
             raise ConvergenceError(f"the sweep cannot take constraints: {USE_DIRECT}")
         if not leg.free_end:
             raise ConvergenceError(
@@ -87,22 +79,25 @@ class Sweep:
                 "the sweep found no constant control with a finite payoff and no "
                 f"negative population to start from: {USE_DIRECT}"
             )
+        self.e, self.guess, self.tolerance = e, guess, tolerance
+        self.leg = _clear_of_cusps(e, leg, guess)
+        step = Step(e, self.leg)
+        self.forward, self.backward = step.forward(), step.backward()
+        scrap = e.scrap(step.z[: e.n])[0]
+        curvature, slope = ca.hessian(scrap, step.z)
+        self.final = compiled([step.z], [scrap, ca.veccat(slope, curvature)])
 
-    def climb(
-        self, leg: Leg, guess: Guess, start: Plan, tolerance: float, cautious: bool
-    ) -> Plan:
+    def climb(self, start: Plan, cautious: bool) -> Plan:
         """The best plan near ``start``, which a sweep never leaves but to climb.
 
         A flow's steps are halved until the value stops changing.
         """
-        e, times = self.equations, guess.plan.times
-        leg = _clear_of_cusps(e, leg, guess)
-        plan = self.on_mesh(leg, times, start, guess.scales, tolerance)
+        leg, guess = self.leg, self.guess
+        plan = self.on_mesh(guess.plan.times, start)
         change = np.inf
-        while not e.discrete:
+        while not self.e.discrete:
             _refuse_singular(leg, plan, guess)
-            times, coarse = _halved(times), plan
-            plan = self.on_mesh(leg, times, coarse, guess.scales, tolerance)
+            coarse, plan = plan, self.on_mesh(_halved(plan.times), plan)
             if zero := guess.vanishing(coarse, plan):
                 return zero
             before = change
@@ -111,20 +106,18 @@ class Sweep:
             # where a switch falls between the times is luck: trust no single change.
             error = max(change, before / 4) if guess.linear.any() else change / 3
             error /= plan.size or 1
-            if error <= tolerance:
+            if error <= self.tolerance:
                 _refuse_singular(leg, plan, guess)
                 return replace(plan, error=error + plan.error)
         return plan
 
-    def on_mesh(
-        self, leg: Leg, times: Array, start: Plan, scales: Scales, tolerance: float
-    ) -> Plan:
+    def on_mesh(self, times: Array, start: Plan) -> Plan:
         """Sweep to convergence on one mesh."""
-        passes = _Passes(self, leg, times, scales)
+        passes = _Passes(self, times)
         path = passes.following(start)
         damping = 0.0
-        enough = max(CONVERGED * tolerance, LEAST_GAIN)
-        most = SWEEPS[1] if self.equations.discrete else WORK // len(times)
+        enough = max(CONVERGED * self.tolerance, LEAST_GAIN)
+        most = SWEEPS[1] if self.e.discrete else WORK // len(times)
         for _ in range(np.clip(most, *SWEEPS)):
             if not np.isfinite(path.payoffs.sum()) or damping > MAX_DAMPING:
                 break
@@ -134,7 +127,7 @@ class Sweep:
             path, share = passes.uphill(path, update)
             damping = _adapted(damping, share)
             if share == 0:
-                enough = STALLED * tolerance
+                enough = STALLED * self.tolerance
         raise ConvergenceError(
             "the sweep does not converge. It cannot follow a singular arc, a kink or "
             f"a population at zero: {USE_DIRECT}. If that fails too, check that the "
@@ -145,14 +138,13 @@ class Sweep:
 class _Passes:
     """The forward and the backward pass on one mesh."""
 
-    def __init__(self, sweep: Sweep, leg: Leg, times: Array, scales: Scales) -> None:
-        self.sweep, self.e, self.leg, self.scales = sweep, sweep.equations, leg, scales
-        self.times = times
+    def __init__(self, sweep: Sweep, times: Array) -> None:
+        self.sweep, self.e, self.leg = sweep, sweep.e, sweep.leg
+        self.times, self.scales = times, sweep.guess.scales
         # A flow's first time comes twice, for the step of no length that Step explains.
         self.edges = edges = times if self.e.discrete else np.r_[times[0], times]
         self.clock = edges[None, :-1], np.diff(edges)[None]
-        self.bounds = leg.low, leg.high
-        self.weights = leg.weight(edges)
+        self.weights = self.leg.weight(edges)
 
     def following(self, plan: Plan) -> Path:
         """The path under a plan's controls, or with feedback if that earns more.
@@ -172,7 +164,7 @@ class _Passes:
         """The path once the controls have moved. An inadmissible one earns -inf."""
         e, z = self.e, path.z
         steps = z[:, :-1], z[e.n :, 1:] + move, feedback, *self.clock
-        (new,), (payoffs,) = e.chain(self.sweep.forward, z[:, 0], *steps, *self.bounds)
+        (new,), (payoffs,) = e.chain(self.sweep.forward, z[:, 0], *steps)
         scrap = evaluate_columns(self.sweep.final, new[:, -1])[0]
         payoffs = np.append(payoffs, scrap) * self.weights
         finite = np.isfinite(payoffs.sum() + new.sum())
@@ -187,7 +179,7 @@ class _Passes:
         last = evaluate_columns(self.sweep.final, z[:, -1])[1][:, 0]
         z, v, t, h = (a[:, ::-1] for a in (z[:, :-1], z[e.n :, 1:], *self.clock))
         damped = (damping + LEAST_DAMPING) * unit
-        found = e.chain(self.sweep.backward, last, z, v, damped, t, h, *self.bounds)
+        found = e.chain(self.sweep.backward, last, z, v, damped, t, h)
         adjoints, move, feedback, gains = (a[0, :, ::-1] for a in found)
         promised = np.abs(gains[0]) @ self.weights[:-1] / size
         return Update(np.c_[adjoints, last][: e.n], move, feedback, promised)

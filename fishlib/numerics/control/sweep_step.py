@@ -4,6 +4,7 @@ import casadi as ca
 import numpy as np
 
 from fishlib.numerics.control.equations import Equations
+from fishlib.numerics.control.plans import Leg
 from fishlib.numerics.formulas import compiled
 
 
@@ -14,12 +15,11 @@ class Step:
     its end. A step of no length comes first, to choose the control at the start.
     """
 
-    def __init__(self, e: Equations) -> None:
+    def __init__(self, e: Equations, leg: Leg) -> None:
         self.e, self.size = e, e.n + e.m
         self.z, self.v = z, v = ca.SX.sym("z", self.size), ca.SX.sym("v", e.m)
         self.t, self.h = ca.SX.sym("t"), ca.SX.sym("h")
-        self.low, self.high = ca.SX.sym("low", e.m), ca.SX.sym("high", e.m)
-        self.shared = [self.t, self.h, self.low, self.high]
+        self.low, self.high = leg.low, leg.high
         u = v if e.discrete else z[e.n :]  # a period has only its own control
         x, self.payoff, _ = e.step(z[: e.n], u, v, self.t, self.h)
         self.following = ca.vertcat(x, v)
@@ -31,7 +31,7 @@ class Step:
         old, gain = ca.SX.sym("old", self.size), ca.SX.sym("gain", self.e.m, self.size)
         chosen = ca.fmin(ca.fmax(self.v + gain @ (self.z - old), self.low), self.high)
         return compiled(
-            [self.z, old, self.v, ca.vec(gain), *self.shared],
+            [self.z, old, self.v, ca.vec(gain), self.t, self.h],
             ca.substitute([self.following, self.payoff], [self.v], [chosen]),
         )
 
@@ -62,7 +62,7 @@ class Step:
         earlier_slope = follows.T @ second @ follows
         symmetric = (earlier_slope + earlier_slope.T) / 2
         return compiled(
-            [ca.veccat(adjoint, slope), self.z, v, damping, *self.shared],
+            [ca.veccat(adjoint, slope), self.z, v, damping, self.t, self.h],
             [ca.veccat(earlier, symmetric), move, ca.vec(feedback), promised],
         )
 

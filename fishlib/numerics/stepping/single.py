@@ -128,14 +128,14 @@ class Run:
     def _watched(self, t: float, y: Array) -> tuple[float, Array]:
         """Take steps until the piece ends or the solver needs a fresh start."""
         rates = self._rates(t, y)
-        if (rates != self._rates(t, y)).any():
-            raise ConvergenceError(RANDOM)
         held = self.limits.holds(y, rates)
         solver = self._solver(t, y, rates, free=held == FREE)
         instant, crawl = self._instant(t), 0
         while solver.status == "running":
             stop_if_interrupted()
             reached["time {:g}"] = t
+            if (rates != self._rates(t, y)).any():
+                raise ConvergenceError(RANDOM)
             solver.step()
             self.pace.count_step(t)
             if 0 < (reach := self.pace.chatter_reach(t)) <= SLIDING_REACH * self.span:

@@ -50,7 +50,14 @@ def iterate(
             if t == times[row]:
                 rows[row] = y
                 row += 1
-            following = equations(t, y, piece.at(t))
+            try:
+                following = equations(t, y, piece.at(t))
+            except LookupError as error:
+                raise ValueError(
+                    f"rhs, the control or the payoff looks up an entry that is not "
+                    f"there in period {t} ({error!r}). A list by period needs an entry "
+                    "for each, and a Problem counts its periods from 0"
+                ) from error
             following[totals] += y[totals]
             y = np.maximum(following, limits.floor)
             if not np.isfinite(y).all():

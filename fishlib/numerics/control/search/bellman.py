@@ -94,7 +94,7 @@ def survey(
             break
     else:
         return found[-1], False
-    return max(found, key=lambda plan: guess.worth(leg, plan), default=None), True
+    return max(found, key=guess.worth, default=None), True
 
 
 def narrowed(e: Equations, leg: Leg, guess: Guess, plan: Plan) -> Plan | None:
@@ -190,7 +190,7 @@ def _solve(
     # still beat a dead end.
     last = stages[-1].states[None]
     scrap = evaluate_columns(e.scrap, last)[0][0]
-    final = weights[-1] * scrap - guess.penalty(leg, last)
+    final = weights[-1] * scrap - guess.penalty(last)
     values = {len(h): np.fmax(final, forbidden / 2)}
 
     # Backwards: a state is worth its best prospect.

@@ -14,7 +14,8 @@ import numpy as np
 from fishlib.core.arguments import Array
 from fishlib.core.calls import ConvergenceError, reached
 from fishlib.numerics.control.direct import Direct
-from fishlib.numerics.control.guess import MORE_PAYS, Guess, checked_value, first_guess
+from fishlib.numerics.control.equations import Equations
+from fishlib.numerics.control.guess import MORE_PAYS, checked_value, first_guess
 from fishlib.numerics.control.plans import (
     Leg,
     Plan,
@@ -30,6 +31,7 @@ from fishlib.numerics.control.search.rivals import (
 )
 from fishlib.numerics.control.search.routes import narrowed_route, route_count
 from fishlib.numerics.control.sweep import Sweep
+from fishlib.numerics.formulas import KINKS
 
 BOLD, CAUTIOUS = False, True  # a cautious climb is made to keep near its start
 MAX_CLIMBS = 4  # from one set of rivals
@@ -43,13 +45,12 @@ TRACE = 1e-4  # of its typical size: gaps in a state smaller than this do not co
 VALUE = attrgetter("value")
 
 
-def best_plan(solver: Direct | Sweep, leg: Leg, tolerance: float) -> Plan:
+def best_plan(
+    method: type[Direct | Sweep], e: Equations, leg: Leg, tolerance: float
+) -> Plan:
     """The highest peak that can be reached, by the search that suits the problem."""
-    e = solver.equations
-    guess = first_guess(e, leg)
-    solver.check(leg, guess)
-    search = _Search(solver, leg, guess, tolerance)
-    search.climb(guess.plan)
+    search = _Search(method, e, leg, tolerance)
+    search.climb(search.guess.plan)
     if e.n == 1:
         _climb_from_survey(search)
     elif e.discrete:
@@ -98,11 +99,12 @@ class _Search:
     """The climbs so far: their ``starts``, their ``peaks`` and their ``failures``."""
 
     def __init__(
-        self, solver: Direct | Sweep, leg: Leg, guess: Guess, tolerance: float
+        self, method: type[Direct | Sweep], e: Equations, leg: Leg, tolerance: float
     ) -> None:
-        self.solver, self.e, self.leg, self.guess = solver, solver.equations, leg, guess
-        self.tolerance = tolerance
-        self.rivals = cache(partial(rival_plans, self.e, leg, guess))
+        self.e, self.leg, self.tolerance = e, leg, tolerance
+        self.guess = first_guess(e, leg)
+        self.solver = method(e, leg, self.guess, tolerance)
+        self.rivals = cache(partial(rival_plans, e, leg, self.guess))
         self.states = cache(self._states)
         self.starts: list[Plan] = []
         self.peaks: list[Plan] = []
@@ -134,9 +136,7 @@ class _Search:
             if len(self.failures) >= MAX_FAILURES:
                 break
             try:
-                top = self.solver.climb(
-                    self.leg, self.guess, start, self.tolerance, cautious
-                )
+                top = self.solver.climb(start, cautious)
             except ConvergenceError as failure:
                 self.failures.append(failure)
                 continue
@@ -177,7 +177,7 @@ class _Search:
         return ahead + [
             rival
             for rival, is_apart in zip(rivals, apart, strict=True)
-            if is_apart or self.guess.worth(self.leg, rival) > bar
+            if is_apart or self.guess.worth(rival) > bar
         ]
 
     # Judging the result
@@ -189,9 +189,10 @@ class _Search:
         if isinstance(self.solver, Sweep) or not self.leg.free_end:
             return False
         fell_short = not self.peaks or self._sure_gain(plan, self.best()) > 0
+        kinked = self.e.formula.has(KINKS, "xu")  # in a state or a control
         if self.e.discrete:  # narrowing is exact, so it can only help
-            return fell_short or self.e.kinked
-        return fell_short and self.e.kinked
+            return fell_short or kinked
+        return fell_short and kinked
 
     def result(self) -> Plan:
         """The best peak, with the others, and its shortfall from any better start.

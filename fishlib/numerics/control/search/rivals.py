@@ -55,10 +55,10 @@ def rival_plans(e: Equations, leg: Leg, guess: Guess, base: Plan) -> list[Plan]:
         found.append(rerouted(e, leg, guess, base, branches))
     for family in families:
         members = [next(plans) for _ in family]
-        worth = np.r_[-np.inf, [guess.worth(leg, plan) for plan in members], -np.inf]
+        worth = np.r_[-np.inf, [guess.worth(plan) for plan in members], -np.inf]
         tops = (worth[1:-1] > worth[:-2]) & (worth[1:-1] >= worth[2:])
         found += [members[k] for k in np.flatnonzero(tops)]
-    return sorted(found, key=lambda plan: -guess.worth(leg, plan))
+    return sorted(found, key=lambda plan: -guess.worth(plan))
 
 
 def _levels(e: Equations, leg: Leg, guess: Guess) -> Levels:
@@ -158,8 +158,8 @@ def across_a_valley(
     blends = [top + s * (rival.u[..., 0] - top) for rival in rivals for s in BLENDS]
     plans = trials(e, leg, times, np.array(blends))
     worth = np.c_[
-        np.reshape([guess.worth(leg, plan) for plan in plans], (len(rivals), -1)),
-        [guess.worth(leg, rival) for rival in rivals],
+        np.reshape([guess.worth(plan) for plan in plans], (len(rivals), -1)),
+        [guess.worth(rival) for rival in rivals],
     ]
     lowest = np.minimum.accumulate(np.where(worth > -np.inf, worth, np.inf), axis=1)
     return (worth > lowest + DIP * peak.size).any(axis=1).tolist()

@@ -128,7 +128,7 @@ def _sweep(
         held = plan.u[:, :, :1]
         options = np.dstack([held, np.where(moved[:, None, None], levels, held)])
         if found := _best_route(e, leg, guess, plan.times, options, merging):
-            plan = max(plan, found, key=lambda plan: guess.worth(leg, plan))
+            plan = max(plan, found, key=guess.worth)
     return plan
 
 
@@ -161,7 +161,7 @@ def _best_route(
 
     # Backwards: retrace the route that ends best.
     scrap = evaluate_columns(e.scrap, x)[0][0]
-    worth = earned + weights[-1] * scrap - guess.penalty(leg, x)
+    worth = earned + weights[-1] * scrap - guess.penalty(x)
     route, u = np.fmax(worth, -np.inf).argmax(), np.empty(options.shape[:2])
     for k in reversed(range(len(survivors))):
         route, branch = divmod(survivors[k][route], branches)
