@@ -19,8 +19,8 @@ from tqdm import tqdm
 
 QUIET_SECONDS = 3  # before the line appears
 TICK_SECONDS = 0.5  # between two updates of it
-#: Where the call is: a number under each format, such as 2.5 under ``"time {:g}"``.
-reached: dict[str, float] = {}
+#: Where the call is: a value under each format, such as 25 under ``"period {:,}"``.
+reached: dict = {}
 _warnings: ContextVar = ContextVar("warnings")
 _pressed = threading.Event()
 

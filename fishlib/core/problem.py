@@ -89,8 +89,11 @@ class Problem:
         for name, takes in FUNCTIONS.items():
             function = getattr(self, name)
             if function is not None or name == "payoff":
-                advice = f"{name} must be a function of ({takes}): lambda {takes}: ..."
-                check_function(function, len(takes.split()), advice)
+                check_function(
+                    function,
+                    len(takes.split()),
+                    f"{name} must be a function of ({takes}): lambda {takes}: ...",
+                )
         amounts(self.discount, "discount", ndim=0)
         limits(self)
         target(self)

@@ -92,6 +92,9 @@ def formula_of(
         x, u = point[1 : 1 + n], point[1 + n : 1 + n + m]
         return function(with_parameters(model, values), point[0], x, u)
 
+    def on_symbols() -> ca.SX:
+        return _column(at(wrapped(symbols.elements(), _casadi)))
+
     symbols = ca.SX.sym("z", 1 + n + m + len(varied))
     points = probes(symbols.numel())
     points[1 + n + m :] = np.abs(points[1 + n + m :])  # a model may refuse their signs
@@ -99,13 +102,12 @@ def formula_of(
     ca.GlobalOptions.setNumpyMode(-1)  # np.exp(symbol) is a symbol, with no warning
     try:
         with explained(name):
-            f, again = (
-                _column(at(wrapped(symbols.elements(), _casadi))) for _ in range(2)
-            )
-            if str(f) != str(again):  # a random number would stay in it as a constant
+            f = on_symbols()
+            # A random threshold stays in f as a constant, far from most of the points.
+            if "<" in str(f) and str(f) != str(on_symbols()):
                 raise ValueError(
                     f"{name} gives different answers to the same arguments, as random "
-                    "numbers or a memory do. Draw a number for each year first, and "
+                    "numbers do. Draw a number for each year first, and "
                     "read it as np.interp(np.floor(t), years, shocks)."
                 )
             (found,) = evaluate_columns(compiled([symbols], [f]), points)

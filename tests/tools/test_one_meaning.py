@@ -228,10 +228,9 @@ def test_code_for_floats_alone_is_simulated_and_scanned_but_else_explained(rhs, 
 def test_a_function_with_a_memory_is_refused_on_symbols():
     calls = count(1)
     model = flow(lambda t, x, u: -next(calls) * x)
-    with pytest.raises(ValueError, match=r"different answers.*a memory"):
-        fl.equilibria(model)
-    with pytest.raises(ValueError, match="one answer on symbols and another"):
-        book.Symbolic(model)
+    for tool in (fl.equilibria, book.Symbolic):
+        with pytest.raises(ValueError, match="one answer on symbols and another"):
+            tool(model)
     model = steered(lambda x, u: u, fl.Map)
-    with pytest.raises(ValueError, match="payoff gives different answers"):
+    with pytest.raises(ValueError, match="payoff gives one answer"):
         fl.optimize(fl.Problem(model, [1], 2, lambda t, x, u: -next(calls) * u @ u))

@@ -104,7 +104,7 @@ class Batch:
             self.h = np.where(running & ~arrived, next_h, self.h)
             now = self._moved(now, trial, accepted)
             self._keep_count(now, running)
-            reached["time {:g}"] = now.t[running].min()
+            reached["time {0[0]:g}"] = [now.t[running].min()]
         return now
 
     def _point(self, t: Array, z: Array) -> Point:

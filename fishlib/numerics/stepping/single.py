@@ -87,11 +87,12 @@ class Run:
         point, run, result = fast.point, fast.run, fast.result
         state, u = point[1 : 1 + len(y)], point[1 + len(y) :]
         clock: Any = point.data  # a view that is quicker to write to
+        reached["time {0[0]:g}"] = point  # so progress is read from it, at no cost
 
         def rates(t: float, y: Array) -> Array:  # most of a run's time is spent here
             if near_a_jump:
                 t = piece.inside(t)
-            clock[0] = reached["time {:g}"] = t
+            clock[0] = t
             state[...] = y
             if varying:
                 u[:] = piece.at(t)
@@ -133,7 +134,7 @@ class Run:
         instant, crawl = self._instant(t), 0
         while solver.status == "running":
             stop_if_interrupted()
-            reached["time {:g}"] = t
+            reached["time {0[0]:g}"] = [t]
             if (rates != self._rates(t, y)).any():
                 raise ConvergenceError(RANDOM)
             solver.step()
