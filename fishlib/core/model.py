@@ -202,7 +202,9 @@ def equations(model: Model, t: Any, x: Any, u: Any) -> list[Any]:
 def scalar(value: Any, name: str) -> Any:
     """A number or a symbol, taken out of any list or array that holds it alone."""
     if value is None or isinstance(value, str):
-        raise ValueError(f"{name} must be one number, not {value!r}: check its return")
+        raise ValueError(
+            f"{name} must be one number, not {value!r}: is the return missing or wrong?"
+        )
     if not hasattr(value, "__len__"):
         return value
     if np.size(value) != 1:

@@ -32,7 +32,7 @@ UNEVEN = 1.2  # the longest month is less than this many times the shortest
 CALENDAR = 1800  # a later time is taken for a year
 PLAN = "plan"  # marks the path of a Solution, and any part of it, in ``attrs``
 AS_STEPS = (
-    "To hold each figure from its own time to the next, write "
+    "To hold each value from its own time to the next, write "
     "fl.Steps(table.index, table), with only the controls' columns in the table"
 )
 
@@ -145,7 +145,9 @@ class Rule:
     function: Callable[[Any, Any], Any]
 
     def __post_init__(self) -> None:
-        check_function(self.function, 2, "Rule needs a function of (t, x)")
+        check_function(
+            self.function, 2, "Rule needs a function of (t, x), as in lambda t, x: x[0]"
+        )
 
     def controls(self, model: Model, t: Any, x: Any) -> Any:
         """An array like ``x`` with an entry for each of the model's controls."""
@@ -351,7 +353,7 @@ def _tabulated(model: Model, table: Any, start: float, stop: float) -> list[Piec
     if times[0] > start or times[-1] < stop - isinstance(model, Map):
         raise ValueError(
             f"control must cover the times from {start:g} to {stop:g}. Are they "
-            f"yearly figures that only stop too soon? {AS_STEPS}"
+            f"yearly values that only stop too soon? {AS_STEPS}"
         )
     if isinstance(model, Map):
         return pieces(model, Steps(times, values), start, stop)
@@ -362,7 +364,7 @@ def _tabulated(model: Model, table: Any, start: float, stop: float) -> list[Piec
         and _looks_periodic(table.index)
     ):
         warn(
-            "control: this table looks like one figure for each year or period, but "
+            "control: this table looks like one value for each year or period, but "
             f"its rows were joined by straight lines. {AS_STEPS}. If you want the "
             "lines, write lambda t: np.interp(t, column.index, column)"
         )

@@ -46,7 +46,7 @@ def simulate(
         A number (one for each control), :class:`Steps`, a :class:`Season`, a
         :class:`Rule`, a function of time, or a table indexed by time such as
         ``Solution.path``. Labelled values are matched by name. Default: zero.
-        For a flow, a table's rows are joined by straight lines. So give one figure for
+        For a flow, a table's rows are joined by straight lines. So give one value for
         each year as ``Steps(table.index, table)``.
         Short pulses, here or in ``rhs``, are found from the arithmetic done on ``t``.
         A spline or ``float(t)`` hides that, and time is then only sampled, 1,000 times
@@ -64,7 +64,7 @@ def simulate(
     -----
     UserWarning
         If a total counts a quota that an empty population can no longer give, or if
-        a table that is joined by lines looks like one figure for each year or period.
+        a table that is joined by lines looks like one value for each year or period.
     RuntimeWarning
         If the use of time is hidden, so that a short pulse could be missed.
 

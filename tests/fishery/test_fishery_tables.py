@@ -298,6 +298,13 @@ def test_discards_that_are_counted_or_set_aside_draw_none(catch, discards, named
     assert fl.fit_fishery(table, **named).columns["catch"] == catch
 
 
+@pytest.mark.filterwarnings("ignore:.*may not mean")
+def test_a_heading_that_denies_the_discards_does_not_stop_it():
+    table = TABLE.rename(columns={"catch": "Catch (not incl. discards)"})
+    with pytest.warns(UserWarning, match="were left out"):
+        fl.fit_fishery(table.assign(discards=5))
+
+
 def test_discards_with_words_among_their_numbers_draw_it_too():
     table = TABLE.assign(discards=["conf", None, *["12"] * (len(TABLE) - 2)])
     with pytest.warns(UserWarning, match="were left out"):

@@ -69,7 +69,7 @@ SOMETHING_ELSE = (
 )
 #: Fish that are caught and not landed, and a catch that counts them already.
 DISCARDS = r"(?i)discard|descarte|rejets?\b"
-WITH_DISCARDS = r"(?i)(incl\w*|with|and|plus|\+)[\W_]*discard|total[\W_]*catch"
+WITH_DISCARDS = r"(?i)((?<!not )incl\w*|with|and|plus|\+)[\W_]*discard|total[\W_]*catch"
 CALENDAR = 1800, 2200  # a column that counts up between these is the year
 
 
