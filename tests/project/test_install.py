@@ -25,7 +25,7 @@ claims.sum = { title = "The sum", printed = "1 + 1 is 2." }
 CLAIM = """from fishlib import book
 paper = book.Paper("../../data/mine.toml")
 paper.claim("sum", "reproduced", computed="It is 2.", evidence={"adds": 1 + 1 == 2})"""
-OUTER = ("book", "course", "project", "game", "site")  # tests that need more than the library
+OUTER = ("book", "course", "project", "game", "site")  # these need more than fishlib
 PROGRAMS = ".venv/Scripts" if os.name == "nt" else ".venv/bin"
 
 pytestmark = pytest.mark.slow
