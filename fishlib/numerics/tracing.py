@@ -27,7 +27,8 @@ ADVICE = {
     ),
     r"IndexError|as an index|indices|KeyError|unhashable|integer|int\(\)": (
         "uses a bad index. Here t, x and u are symbols, which cannot be indices: for "
-        "price[t], write np.interp(t, range(len(price)), price), and to pick entries, "
+        "price[t], write np.interp(t, times, price), where times is range(len(price)) "
+        "for a list and price.index for a Series. To pick entries, write "
         "np.where(condition, x, 0). Check too that each x[i] and u[i] exists."
     ),
     "real number|array element": (

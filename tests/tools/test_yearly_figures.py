@@ -190,3 +190,18 @@ def test_the_lookup_that_they_advise_finds_the_best_periods(price):
 
     best = fl.optimize(fl.Problem(POND, [9], 4, revenue, (0, 5)))
     assert best.value == approx(4 * 5 + 3 * 4)
+
+
+def test_the_lookup_that_they_advise_works_for_calendar_years():
+    added = pd.Series(PRICES, range(2000, 2004))
+
+    @dataclass(frozen=True)
+    class Stocked(fl.Map):
+        survival: float = 0.3
+        states = ("x",)
+
+        def rhs(self, t, x, u):
+            return self.survival * x + np.interp(t, added.index, added)
+
+    counts = pd.DataFrame({"x": [8, 5, 6.5, 5.25, 5.625]}, range(2000, 2005))
+    assert fl.fit(Stocked(), counts, ["survival"]).model.survival == approx(0.5)
